@@ -1,0 +1,103 @@
+"""The tree of a parsed expression."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from hashlib import blake2b
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """Nodes are equal when their trees are. A digest decides that without descending the tree."""
+
+    operands: tuple["Node", ...] = field(default=(), kw_only=True)
+    digest: bytes = field(init=False, repr=False)
+    depth: int = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        own = [value for key, value in vars(self).items() if key != "operands"]
+        parts = [repr((type(self).__name__, own)).encode(), *(node.digest for node in self.operands)]
+        object.__setattr__(self, "digest", blake2b(b"".join(parts), digest_size=16).digest())
+        object.__setattr__(self, "depth", 1 + max((node.depth for node in self.operands), default=0))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def with_operands(self, operands: Sequence["Node"]) -> "Node":
+        return replace(self, operands=tuple(operands))
+
+
+@dataclass(frozen=True, eq=False)
+class Number(Node):
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Text(Node):
+    """A string literal. It only ever stands opposite a name, in `==` or `!=`."""
+
+    value: str
+
+
+@dataclass(frozen=True, eq=False)
+class Name(Node):
+    """A variable. Its operands are its indices, as in `p[0]`."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class EveryIndex(Node):
+    """The empty index in `m[][0]`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Size(Node):
+    """`@name.size()`."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Node):
+    """A function as the user spelt it, or an operator: a comparison, `**`, `!`, `neg` or `?:`."""
+
+    function: str
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(Node):
+    """Operands joined by operators of one precedence, as in `a - b + c`.
+
+    A long sum stays one level deep, and `(a * b) / c` stays distinct from `a * b / c`,
+    which ROOT rounds differently.
+    """
+
+    operators: tuple[str, ...]
+
+
+def call(function: str, *operands: Node) -> Call:
+    return Call(function, operands=operands)
+
+
+def joined(operator: str, operands: Sequence[Node]) -> Node:
+    """One or more operands with the same operator between them."""
+    if len(operands) == 1:
+        return operands[0]
+    return Chain((operator,) * (len(operands) - 1), operands=tuple(operands))
+
+
+def walk(*roots: Node) -> Iterator[Node]:
+    """Every distinct node once, each after its operands."""
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            stack.extend((operand, False) for operand in reversed(node.operands))
