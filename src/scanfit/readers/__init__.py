@@ -1,0 +1,1 @@
+"""Tables, ROOT objects and ntuples, read into arrays."""
