@@ -85,6 +85,15 @@ def covariance_of(channels: Mapping[str, ChannelResult], *, as_fitted: bool) -> 
 
     That of the measured cross sections, or `as_fitted`: the V of the χ², with the energy term.
     """
+    sites, local, common = covariance_parts(channels, as_fitted=as_fitted)
+    covariance: Array = (local @ local.T) * (sites[:, None] == sites) + common @ common.T
+    return covariance
+
+
+def covariance_parts(
+    channels: Mapping[str, ChannelResult], *, as_fitted: bool
+) -> tuple[Indices, Array, Array]:
+    """`covariance_of` in parts with a row a point: its scan point, its local and its common shifts."""
     scans = {channel.scan: number for number, channel in enumerate(channels.values())}
     sites = np.concatenate([c.rows * len(channels) + scans[c.scan] for c in channels.values()])
     terms: dict[str, list[tuple[slice, Array, Uncertainty]]] = {}
@@ -104,6 +113,4 @@ def covariance_of(channels: Mapping[str, ChannelResult], *, as_fitted: bool) -> 
         for span, factor, part in parts:
             local[span, column] += factor * part.local
             commons[-1][span, : part.common.shape[1]] += factor[:, None] * part.common
-    common = np.hstack(commons)
-    covariance: Array = (local @ local.T) * (sites[:, None] == sites) + common @ common.T
-    return covariance
+    return sites, local, np.hstack(commons)

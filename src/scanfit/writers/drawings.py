@@ -1,0 +1,70 @@
+"""Which plots and report in a folder are ours and what they show, so that none outlives its source."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+PLOTS = "plots"
+REPORT = "report.html"
+INDEX = "scanfit-index.json"
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A plot's file, with the saved file that it was drawn from and that one's fingerprint."""
+
+    content: bytes
+    source: str
+    fingerprint: str
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def sealed(report: bytes) -> bytes:
+    """The report with a last line by which it can be known as ours and unchanged."""
+    return report + f"<!-- scanfit {_checksum(report)} -->\n".encode()
+
+
+def our_report(folder: Path) -> list[Path]:
+    """The report in a folder, unless it is missing or someone else has written or edited it."""
+    content = _content(folder / REPORT)
+    return [folder / REPORT] if content == sealed(content[: -len(sealed(b""))]) else []
+
+
+def plot_files(folder: Path, drawings: Mapping[str, Drawing]) -> dict[Path, bytes]:
+    """The plots, by their paths, and the index that lists them."""
+    index = {
+        name: {"source": drawn.source, "fingerprint": drawn.fingerprint, "sha256": _checksum(drawn.content)}
+        for name, drawn in drawings.items()
+    }
+    files = {folder / PLOTS / name: drawn.content for name, drawn in drawings.items()}
+    return files | {folder / PLOTS / INDEX: json.dumps(index, indent=1).encode()} if files else {}
+
+
+def our_plots(folder: Path, outdated: Callable[[str, str], bool]) -> list[Path]:
+    """The plots that we drew, nobody has changed, and whose source and fingerprint are `outdated`.
+
+    The index is among them when it would list nothing else.
+    """
+    try:
+        index = json.loads(_content(folder / PLOTS / INDEX))
+        ours = {
+            path: outdated(entry["source"], entry["fingerprint"])
+            for path in (folder / PLOTS).iterdir()
+            if (entry := index.get(path.name)) and entry["sha256"] == _checksum(_content(path))
+        }
+    except (ValueError, LookupError, TypeError, AttributeError, OSError):
+        return []  # without a sound index, no file is known to be ours
+    stale = [path for path, is_outdated in ours.items() if is_outdated]
+    return [*stale, folder / PLOTS / INDEX] if len(stale) == len(ours) else stale
+
+
+def _content(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        return b""

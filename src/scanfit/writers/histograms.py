@@ -1,0 +1,45 @@
+"""A channel's data, fit and pulls as histograms that can be laid over one another."""
+
+from typing import Any
+
+import hist
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.errors import InputError, nearest
+from scanfit.results.fit import Result
+
+
+def channel_histograms(result: Result, channel: str) -> "dict[str, hist.Hist[Any]]":
+    """The `data`, `fit` and `pull` histograms of a channel: one bin a point, in order of energy."""
+    if channel not in result.channels:
+        raise InputError(f"there is no channel {channel!r}{nearest(channel, result.channels)}")
+    points = result.channels[channel]
+    order = np.argsort(points.energy, kind="stable")
+    edges = bin_edges(points.energy[order])
+    axis = hist.axis.Variable(edges, name="energy", label=f"W [{result.units.energy}]")
+    exact = np.zeros(len(order))
+    cross_section = f"Cross section [{result.units.cross_section}]"
+    histograms = {}
+    for name, label, values, errors in (
+        ("data", cross_section, points.cross_section, points.error),
+        ("fit", cross_section, points.model, exact),
+        ("pull", "Pull", points.pull, exact),
+    ):
+        histograms[name] = hist.Hist(axis, storage=hist.storage.Weight(), name=name, label=label)
+        histograms[name][...] = np.column_stack([values[order], errors[order] ** 2])
+    return histograms
+
+
+def bin_edges(rising: Array) -> Array:
+    """Edges half-way between neighbours. Points at one energy share their interval equally."""
+    # Energies that differ by rounding alone leave no room for an edge between them.
+    first = np.flatnonzero(np.diff(rising, prepend=-np.inf) > 1e-11 * np.abs(rising))
+    centres = rising[first]
+    if len(centres) == 1:
+        bounds = centres[0] + np.array([-1, 1]) * (1e-3 * abs(centres[0]) or 1.0)
+    else:
+        middles = (centres[1:] + centres[:-1]) / 2
+        bounds = np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+    edges: Array = np.interp(np.arange(len(rising) + 1), [*first, len(rising)], bounds)
+    return edges

@@ -1,0 +1,56 @@
+"""The one model of a table that the terminal, notebooks, the report, LaTeX and CSV all render."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Text as it is shown. A number also keeps its full precision, and a name its LaTeX label."""
+
+    text: str
+    number: float | None = None
+    label: str | None = None
+
+
+@dataclass(frozen=True)
+class Table:
+    """`about` names the channel that a table is about, if any. The first column names the rows."""
+
+    title: str
+    header: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    note: str = ""
+    about: Cell | None = None
+
+    @cached_property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds numbers."""
+        return [any(row[i].number is not None for row in self.rows) for i in range(len(self.header))]
+
+    def part(self, columns: Sequence[int]) -> "Table":
+        """The same table with only these columns."""
+        rows = [[row[column] for column in columns] for row in self.rows]
+        return Table(self.title, [self.header[column] for column in columns], rows, self.note, self.about)
+
+    def without_empty_columns(self) -> "Table":
+        return self.part([i for i in range(len(self.header)) if any(row[i].text for row in self.rows)])
+
+
+@dataclass(frozen=True)
+class Summary:
+    """All that is shown of one record. `sound` is False when its numbers must not be used."""
+
+    title: str
+    verdict: str
+    tables: Sequence[Table]
+    warnings: Sequence[str] = ()
+    sound: bool = True
+
+
+EMPTY = Cell("")
+
+
+def cells(*texts: str) -> list[Cell]:
+    return [Cell(text) for text in texts]
