@@ -47,14 +47,14 @@ def open_tree(file: TreeFile) -> Iterator[Any]:
             key = opened.key(file.tree)
             if key.fClassName not in TREE_CLASSES:
                 raise InputError(f"{file.tree!r} is a {key.fClassName}, not a TTree or an RNTuple")
-            with decoding(f"the tree {file.tree!r}"):
+            with guarded(f"the tree {file.tree!r}"):
                 tree = key.get()
                 tree.num_entries  # noqa: B018 (an RNTuple reads its header only now)
         yield tree
 
 
 @contextmanager
-def decoding(what: str) -> Iterator[None]:
+def guarded(what: str) -> Iterator[None]:
     """Report whatever uproot raises inside as bad input: on damaged bytes it can raise anything."""
     try:
         yield
@@ -77,7 +77,7 @@ class RootFile:
     """A complete ROOT file, open for reading. Errors leave it to the caller to name the file."""
 
     def __init__(self, location: str) -> None:
-        with decoding("the file"):
+        with guarded("the file"):
             self._file = _open_remote(location) if is_url(location) else _open_local(location)
             try:
                 _check_complete(self._file)
@@ -95,7 +95,7 @@ class RootFile:
 
     def classes(self) -> dict[str, str]:
         """The class of the newest cycle of every object, by its path."""
-        with decoding("the list of objects"):
+        with guarded("the list of objects"):
             paths = self._top.keys(cycle=False)
             return {path: self._top.key(path).fClassName for path in paths}
 
@@ -110,7 +110,7 @@ class RootFile:
         steps = [step for step in path.split("/") if step]
         if not steps:
             raise InputError(f"name an object after a colon, as in 'file.root:name'{self._offer('')}")
-        with decoding(repr(path)):
+        with guarded(repr(path)):
             directory = self._top
             for depth, step in enumerate(steps, start=1):
                 try:

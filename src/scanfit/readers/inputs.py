@@ -1,0 +1,230 @@
+"""Everything that one loading of an analysis reads."""
+
+import glob
+import os
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.errors import InputError, Warn, about
+from scanfit.readers import root_objects, text_files
+from scanfit.readers.checksums import checksum
+from scanfit.readers.decoding import read_start, status_of
+from scanfit.readers.reading import Reading
+from scanfit.readers.references import (
+    has_root_ending,
+    is_object_reference,
+    is_url,
+    shown,
+    split_reference,
+    without_credentials,
+)
+from scanfit.readers.root_tables import root_table
+from scanfit.readers.rootfiles import RootFile, TreeFile
+from scanfit.readers.table import Table
+
+__all__ = ["Inputs", "Reading", "is_object_reference"]
+
+Read = TypeVar("Read")
+
+# A file for each point could otherwise use up the process' file handles.
+_MAX_OPEN_FILES = 100
+
+
+class Inputs:
+    """Reads tables, objects and matrices, each once. Relative paths start at `folder`."""
+
+    def __init__(self, folder: Path, warn: Warn) -> None:
+        self._folder = folder.absolute()
+        self._warn = warn
+        self._warned: set[str] = set()
+        self._open: dict[str, RootFile] = {}
+        self._read: dict[Hashable, Any] = {}
+        self._touched: dict[str, None] = {}
+
+    def __enter__(self) -> "Inputs":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        while self._open:
+            self._open.popitem()[1].close()
+
+    def table(self, reference: str) -> Table:
+        """A text or HEPData table, or the tree, graph or histogram "file.root:object"."""
+
+        def read() -> Table:
+            name, path = shown(reference), self._plain_file(reference)
+            with about(name):
+                if path is None:
+                    table = root_table(name, self._key(reference), self._warner(name))
+                else:
+                    table = text_files.read_table(name, path)
+            return replace(table, warn=self._warner(""))
+
+        return self._once(("table", reference), read)
+
+    def values(self, reference: str, bin: int | str | None = None) -> Reading:
+        """The numbers in "file.root:object", or the one in a `bin`, by label or by ROOT's number."""
+        name = shown(reference)
+        with about(name):
+            return self._once(
+                ("values", reference, bin),
+                lambda: root_objects.read_values(self._key(reference), bin, self._warner(name)),
+            )
+
+    def matrix(self, reference: str) -> Array:
+        """A ROOT matrix or TH2, a text or HEPData matrix, or a .npy file: two-dimensional and finite."""
+
+        def read() -> Array:
+            path = self._plain_file(reference)
+            with about(shown(reference)):
+                if path is None:
+                    return _checked(root_objects.read_matrix(self._key(reference)))
+                is_numpy = path.suffix in (".npy", ".npz") or read_start(path, 6) == b"\x93NUMPY"
+                return _checked(_numpy_matrix(path) if is_numpy else text_files.read_matrix(path))
+
+        return self._once(("matrix", reference), read).copy()
+
+    def trees(self, references: Sequence[str]) -> tuple[TreeFile, ...]:
+        """The files that each "glob.root:tree" matches, in order. None may appear twice."""
+        return self._once(("trees", *references), lambda: self._find_trees(references))
+
+    def checksums(self) -> dict[str, str]:
+        """A fingerprint of every file named so far, by its path from the folder or its URL."""
+        found = {}
+        for location in list(self._touched):
+            name = self._name(location)
+            with about(name):
+                found[name] = (
+                    f"uuid:{self._file(location).uuid}" if is_url(location) else checksum(Path(location))
+                )
+        return found
+
+    def _once(self, request: Hashable, read: Callable[[], Read]) -> Read:
+        if request not in self._read:
+            self._read[request] = read()
+        return cast(Read, self._read[request])
+
+    def _warner(self, subject: str) -> Warn:
+        def warn(message: str) -> None:
+            sentence = f"{subject}: {message}" if subject else message
+            if sentence not in self._warned:
+                self._warned.add(sentence)
+                self._warn(sentence)
+
+        return warn
+
+    def _locate(self, file: str) -> str:
+        return file if is_url(file) else locate(file, self._folder)
+
+    def _name(self, location: str) -> str:
+        if is_url(location):
+            return without_credentials(location)
+        return Path(os.path.relpath(location, self._folder)).as_posix()
+
+    def _plain_file(self, reference: str) -> Path | None:
+        """The path of a file that is read whole, or None if the reference is to a ROOT file."""
+        with about(shown(reference)):
+            path = plain_file(reference, self._folder)
+        if path is not None:
+            self._touched[str(path)] = None
+        return path
+
+    def _file(self, location: str) -> RootFile:
+        file = self._open.pop(location, None) or RootFile(location)
+        if len(self._open) >= _MAX_OPEN_FILES:
+            self._open.pop(next(iter(self._open))).close()
+        self._open[location] = file
+        self._touched[location] = None
+        return file
+
+    def _key(self, reference: str) -> Any:
+        file, inside = split_reference(reference)
+        return self._file(self._locate(file)).key(inside)
+
+    def _find_trees(self, references: Sequence[str]) -> tuple[TreeFile, ...]:
+        if not references:
+            raise InputError("the list of files is empty")
+        found: dict[Hashable, TreeFile] = {}
+        for reference in references:
+            pattern, tree = split_reference(reference)
+            with about(shown(reference)):
+                locations = self._matches(pattern)
+                if not tree:
+                    self._file(locations[0]).key(tree)
+            for location in locations:
+                identity = (self._identity(location), tree.partition(";")[0])
+                if identity in found:
+                    first, second = self._name(found[identity].location), self._name(location)
+                    twice = (
+                        f"{first} is listed twice"
+                        if first == second
+                        else f"{first} and {second} are one file"
+                    )
+                    raise InputError(f"{twice}, so its events would be counted twice")
+                found[identity] = TreeFile(location, tree)
+                self._touched[location] = None
+        return tuple(found.values())
+
+    def _matches(self, pattern: str) -> list[str]:
+        location = self._locate(pattern)
+        if is_url(pattern) or not glob.has_magic(pattern) or os.path.lexists(location):
+            return [location]
+        expanded = os.path.expanduser(pattern)
+        matches = [] if "\0" in pattern else glob.glob(expanded, root_dir=self._folder, recursive=True)
+        if not matches:
+            start = "" if os.path.isabs(expanded) else f" in {self._folder}"
+            raise InputError(f"the pattern matches no file{start}")
+        return [str(self._folder / match) for match in sorted(matches)]
+
+    def _identity(self, location: str) -> Hashable:
+        if is_url(location):
+            return location
+        with about(self._name(location)):
+            status = status_of(Path(location))
+        # Some network file systems number every file 0.
+        return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(location)
+
+
+def locate(file: str, folder: Path) -> str:
+    return str(folder / os.path.expanduser(file.strip()))
+
+
+def plain_file(reference: str, folder: Path) -> Path | None:
+    """The path of the file that a reference names as a whole, or None if it names a ROOT file."""
+    file, inside = split_reference(reference)
+    if is_url(file):
+        if file.partition("?")[0].lower().endswith((".csv", ".txt", ".dat", ".yaml", ".json", ".npy")):
+            raise InputError("only ROOT files are read from a URL; download this one")
+        return None
+    whole = Path(locate(reference, folder))
+    if os.path.isfile(whole):
+        return None if read_start(whole, 5) == b"root\0" or has_root_ending(whole.name) else whole
+    return None if inside or has_root_ending(file) else whole
+
+
+def _numpy_matrix(path: Path) -> Array:
+    status_of(path)
+    try:
+        # Mapped, so that a damaged header cannot ask for more memory than the file has bytes.
+        stored = np.lib.format.open_memmap(path, mode="r")
+    except Exception as error:  # the header is Python source, and parsing it raises many things
+        raise InputError(f"it is not a .npy file of plain numbers, as numpy.save writes: {error}") from None
+    if stored.dtype.kind not in "iuf":
+        raise InputError(f"it holds {stored.dtype.name} values, not real numbers")
+    return np.array(stored, dtype=np.float64)
+
+
+def _checked(matrix: Array) -> Array:
+    if matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(f"it has the shape {matrix.shape}, but a matrix has rows and columns")
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(
+            f"row {row + 1}, column {column + 1} is {matrix[row, column]}, not a number".replace("nan", "NaN")
+        )
+    return matrix

@@ -1,0 +1,169 @@
+"""What a file offers, and how an analysis file names each thing in it."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scanfit.errors import InputError, about
+from scanfit.readers.columns import Column
+from scanfit.readers.histograms import binning_of, labels_of
+from scanfit.readers.inputs import Inputs, locate, plain_file
+from scanfit.readers.references import is_url, shown, split_reference, without_credentials
+from scanfit.readers.root_objects import family_of, read_matrix, read_values, reading_of
+from scanfit.readers.root_tables import branches_of
+from scanfit.readers.rootfiles import DIRECTORY_CLASSES, RootFile
+from scanfit.readers.table import Table
+
+_SHOWN_VALUES = 4
+_EXPRESSION_NAME = re.compile(r"(?!(?:and|or|not)$)[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Offer:
+    name: str  # an object's path, "tree/branch" or a column's name
+    kind: str  # its class or type
+    detail: str  # its size, labels or first values, or why it cannot be read
+    usage: str  # a line for an analysis file; empty if it cannot be used
+
+
+def inspect_file(reference: str) -> list[Offer]:
+    """The contents of a text, .npy or ROOT file, or of "file.root:directory" or "file.root:tree"."""
+    with about(shown(reference)):
+        path = plain_file(reference, Path.cwd())
+        if path is None:
+            return _root_offers(reference)
+    with Inputs(Path.cwd(), warn=lambda _: None) as inputs:
+        return _text_offers(inputs, reference, path)
+
+
+def _text_offers(inputs: Inputs, reference: str, path: Path) -> list[Offer]:
+    offers, refusal = [], None
+    try:
+        table = inputs.table(reference)
+        offers.append(Offer(reference, "table", _count(table.rows, "row"), _line("table", reference)))
+        offers.extend(_column_offers(table))
+    except InputError as error:
+        refusal = error
+    try:
+        rows, columns = inputs.matrix(reference).shape
+    except InputError:
+        if path.suffix == ".npy":
+            raise
+    else:
+        if rows == columns or path.suffix == ".npy":
+            offers.append(Offer(reference, "matrix", f"{rows} × {columns}", _line("covariance", reference)))
+    if refusal and not offers:
+        raise refusal
+    return offers
+
+
+def _column_offers(table: Table) -> Iterator[Offer]:
+    for name, column in table.columns.items():
+        unit = table.unit(name)
+        detail = _first(map(column.text, range(table.rows))) + (f"; in {unit}" if unit else "")
+        usage = f"{{{name}}} in a path" if column.kind == "text" else _line("value", _in_expression(name))
+        yield Offer(name, column.kind, detail + _first_fault(column), usage)
+    reasons: dict[str, list[str]] = {}
+    for name, reason in table.doubts.items():
+        if name not in table.columns and name not in table.aliases:
+            reasons.setdefault(reason, []).append(name)
+    for reason, names in reasons.items():
+        yield Offer(", ".join(names), "not a column", reason, "")
+
+
+def _first_fault(column: Column) -> str:
+    faults = column.numbers().faults
+    row = next((row for row in faults if column.kind != "text" or "ambiguous" in faults[row]), None)
+    return "" if row is None else f"; row {row + 1}: {faults[row]}"
+
+
+def _root_offers(reference: str) -> list[Offer]:
+    file, inside = split_reference(reference)
+    with closing(RootFile(file if is_url(file) else locate(file, Path.cwd()))) as opened:
+        paths = list(opened.classes())
+        if inside:
+            is_directory = opened.key(inside).fClassName in DIRECTORY_CLASSES
+            paths = [path for path in paths if path.startswith(f"{inside}/")] if is_directory else [inside]
+        return [offer for path in paths for offer in _object_offers(opened, without_credentials(file), path)]
+
+
+def _object_offers(opened: RootFile, file: str, path: str) -> list[Offer]:
+    key, reference = opened.key(path), f"{file}:{path}"
+    try:
+        family = family_of(key)
+        with reading_of(key):
+            if family == "directory":
+                return [
+                    Offer(
+                        path,
+                        key.fClassName,
+                        _count(len(key.get().keys(recursive=False, cycle=False)), "object"),
+                        "",
+                    )
+                ]
+            if family == "tree":
+                return _tree_offers(key, path, reference)
+            if family == "matrix":
+                rows, columns = read_matrix(key).shape
+                detail, usage = f"{rows} × {columns}", _line("covariance", reference)
+            else:
+                detail, usage = _values_offer(key, family, reference)
+    except InputError as error:
+        return [Offer(path, key.fClassName, str(error), "")]
+    cycles = opened.cycles(path)
+    if len(cycles) > 1:
+        detail += f"; the newest of {len(cycles)} cycles, {path};{cycles[0]} to {path};{cycles[-1]}"
+    return [Offer(path, key.fClassName, detail, usage)]
+
+
+def _values_offer(key: Any, family: str, reference: str) -> tuple[str, str]:
+    notes: list[str] = []
+    reading = read_values(key, None, notes.append)
+    detail, usage = _first(f"{value:.7g}" for value in reading.values), _line("value", reference)
+    if not reading.single:
+        entry = {"binned": "bin", "graph": "point"}.get(family, "element")
+        errors = ", plain counts" if reading.counts else "" if reading.errors is None else " with errors"
+        detail = f"{_count(len(reading.values), entry)}{errors}: {detail}"
+    if reading.x is not None:
+        notes.insert(0, f"at x = {_first(f'{x:.7g}' for x in reading.x)}")
+    if family == "binned" and (labels := labels_of(binning_of(key.get()))):
+        notes.insert(0, "labels " + ", ".join(f"{number}: {label!r}" for number, label in labels))
+        usage += f", {_line('bin', labels[-1][1])}"
+    return "; ".join([detail, *notes]), usage
+
+
+def _tree_offers(key: Any, path: str, reference: str) -> list[Offer]:
+    tree = key.get()
+    usage = f"{_line('table', reference)} or {_line('ntuple', reference)}"
+    entries = "1 entry" if tree.num_entries == 1 else f"{tree.num_entries:,} entries"
+    offers = [Offer(path, key.fClassName, entries, usage)]
+    for branch in branches_of(tree):
+        usage = f"{_in_expression(branch.name)} in an expression or a cut"
+        offers.append(Offer(f"{path}/{branch.name}", branch.typename, f"a branch of {path}", usage))
+    return offers
+
+
+def _in_expression(name: str) -> str:
+    return name if _EXPRESSION_NAME.fullmatch(name) else f"`{name}`"
+
+
+def _line(key: str, text: str) -> str:
+    # A JSON string is also a TOML string.
+    return f"{key} = {json.dumps(text, ensure_ascii=False)}"
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def _first(texts: Iterable[str]) -> str:
+    first: list[str] = []
+    for text in texts:
+        if len(first) == _SHOWN_VALUES:
+            return ", ".join([*first, "…"])
+        first.append(text[:30] or "(empty)")
+    return ", ".join(first)

@@ -1,0 +1,15 @@
+"""What one ROOT object gives as the source of a quantity."""
+
+from dataclasses import dataclass
+
+from scanfit.arrays import Array
+
+
+@dataclass(frozen=True)
+class Reading:
+    values: Array  # NaN where the object has no value, as in a TEfficiency's bin with no entries
+    errors: Array | None = None  # None when the object stores none
+    single: bool = False  # one number, rather than one entry a row
+    counts: bool = False  # a histogram whose contents may be plain counts
+    x: Array | None = None  # a graph's x
+    x_errors: Array | None = None

@@ -1,0 +1,144 @@
+"""A table of scan points, whatever it was read from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scanfit.arrays import Array, Mask
+from scanfit.errors import InputError, Warn, about, nearest
+from scanfit.readers.columns import Column, Numbers, StoredColumn, TextColumn
+from scanfit.readers.limits import check_size
+
+_LONGEST_FORMAT = 8
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns with one row for each point. A bad cell is an error only in a row that is needed."""
+
+    name: str
+    rows: int
+    columns: Mapping[str, Column]
+    # Where each row is in the file, as "line 7" or "entry 4".
+    places: Sequence[str] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    # Other spellings of a column's name, such as W for "W [MeV]".
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    # Names that the file holds but that name no single column, each with the reason.
+    doubts: Mapping[str, str] = field(default_factory=dict)
+    warn: Warn | None = None
+
+    @property
+    def names(self) -> Sequence[str]:
+        return tuple(self.columns)
+
+    def find(self, name: str) -> str | None:
+        """The column's real name: the exact one, or else the only one in another letter case."""
+        if name in self.columns:
+            return name
+        for spell in (str, str.casefold):
+            spellings = {**self.aliases, **{real: real for real in self.columns}}
+            found = list(dict.fromkeys(real for it, real in spellings.items() if spell(it) == spell(name)))
+            for doubtful, reason in self.doubts.items():
+                if spell(doubtful) == spell(name) and doubtful not in spellings:
+                    raise InputError(f"{self.name}: cannot tell which column {name!r} is: {reason}")
+            if len(found) > 1:
+                choices = " or ".join(map(repr, found))
+                raise InputError(f"{self.name}: {name!r} is ambiguous: it could be the column {choices}")
+            if found:
+                return found[0]
+        return None
+
+    def numbers(self, name: str, needed: Mask) -> Array:
+        """One number a row. A row that is not needed and has none gives NaN."""
+        real = self._real(name)
+        with about(f"{self.name}, column {real!r}"):
+            numbers = self.columns[real].numbers()
+        return self._where_needed(real, numbers, needed)
+
+    def errors(self, name: str, needed: Mask) -> Array | None:
+        """The errors that a column's cells carry, as "12.3 ± 0.4" does, or None if they carry none."""
+        real = self._real(name)
+        errors = self.columns[real].errors()
+        return None if errors is None else self._where_needed(real, errors, needed)
+
+    def text(self, name: str, row: int, format_spec: str = "") -> str:
+        """A text cell as typed, a stored number in its shortest form, or either as a format asks."""
+        real = self._real(name)
+        column = self.columns[real]
+        with about(self._cell(real, row)):
+            text = column.text(row)
+            if not text:
+                raise InputError("the cell is empty")
+            return _formatted(column.value(row), text, format_spec) if format_spec else text
+
+    def unit(self, name: str) -> str | None:
+        """The unit that the file declares for a column."""
+        return self.units.get(self._real(name))
+
+    def _real(self, name: str) -> str:
+        real = self.find(name)
+        if real is None:
+            raise InputError(f"{self.name} has no column {name!r}{nearest(name, self.names)}")
+        return real
+
+    def _cell(self, name: str, row: int) -> str:
+        place = f" ({self.places[row]})" if self.places else ""
+        return f"{self.name}, row {row + 1}{place}, column {name!r}"
+
+    def _where_needed(self, name: str, numbers: Numbers, needed: Mask) -> Array:
+        for row, fault in numbers.faults.items():
+            if needed[row]:
+                raise InputError(f"{self._cell(name, row)}: {fault}")
+        if numbers.warning and self.warn:
+            self.warn(f"{self.name}, column {name!r}: {numbers.warning}")
+        return numbers.values.copy()
+
+
+def _formatted(value: int | float | str, text: str, format_spec: str) -> str:
+    if format_spec.endswith("s"):
+        value = text
+    elif isinstance(value, float) and value.is_integer() and format_spec[-1] in "dxXob0123456789":
+        value = value if "." in format_spec else int(value)
+    try:
+        # The length bounds the width, which could otherwise ask for gigabytes.
+        if len(format_spec) <= _LONGEST_FORMAT:
+            return format(value, format_spec)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"the format {format_spec!r} does not suit {text!r}; .3f and 04d are examples")
+
+
+def table_from_columns(name: str, columns: Mapping[str, ArrayLike]) -> Table:
+    """A table of arrays or lists that hold numbers or strings."""
+    built: dict[str, Column] = {}
+    lengths: dict[str, int] = {}
+    for key, cells in columns.items():
+        with about(f"{name}, column {key!r}"):
+            built[str(key)], lengths[str(key)] = _column_of(cells)
+    if len(set(lengths.values())) > 1:
+        listed = ", ".join(f"{key!r} has {length}" for key, length in lengths.items())
+        raise InputError(f"{name}: the columns differ in length: {listed}")
+    rows = max(lengths.values(), default=0)
+    with about(name):
+        if rows == 0:
+            raise InputError("it has no rows")
+        check_size(rows, len(built))
+    return Table(name, rows, built)
+
+
+def _column_of(cells: ArrayLike) -> tuple[Column, int]:
+    try:
+        array = np.array(cells)
+    except (ValueError, TypeError):
+        array = np.array(None)
+    if array.ndim != 1 or array.dtype.kind not in "biufUSOT":
+        raise InputError("it must be a flat list of numbers or of strings")
+    if isinstance(cells, np.ma.MaskedArray) and np.ma.is_masked(cells):
+        array = np.where(np.ma.getmaskarray(cells), np.array(None), array)
+    if array.dtype.kind in "biuf":
+        return StoredColumn(array), len(array)
+    texts = [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in array.tolist()]
+    return TextColumn(["" if text is None else str(text).strip() for text in texts]), len(array)

@@ -1,0 +1,29 @@
+"""Units as files spell them: MEV, mub, pb^{-1}."""
+
+import re
+
+from scanfit.units import IN_INVERSE_NB, IN_MEV, IN_NB
+
+_OURS = {name.casefold(): name for name in (*IN_MEV, *IN_NB, *IN_INVERSE_NB)}
+_BRACKETED = re.compile(r"(.*?\S) ?\[([^\[\]]*)\]")
+_PARENTHESISED = re.compile(r"(.*?\S) ?\(([^()]*)\)")
+_LONGEST_LABEL = 500
+
+
+def own_unit(spelling: str) -> str | None:
+    """scanfit's name for a unit, or None if it is not one of scanfit's."""
+    bare = re.sub(r"\\(?:mathrm|text|rm)|[\s${}\\]", "", spelling).casefold()
+    bare = re.sub(r"^(/|1/)?(?:mu|μ|micro)b", r"\1ub", bare).replace("barn", "b")
+    if inverse := re.fullmatch(r"/(\w+)|(\w+?)(?:(?:\^|\*\*)?\(?[-−]1\)?|⁻¹)", bare):
+        bare = f"1/{inverse[1] or inverse[2]}"
+    return _OURS.get(bare)
+
+
+def split_unit(label: str) -> tuple[str, str | None]:
+    """The name and the unit in "W [MeV]" or "W (MeV)". Parentheses count only around a known unit."""
+    if len(label) <= _LONGEST_LABEL:
+        if bracketed := _BRACKETED.fullmatch(label):
+            return bracketed[1], bracketed[2]
+        if (found := _PARENTHESISED.fullmatch(label)) and (own_unit(found[2]) or found[2] == "%"):
+            return found[1], found[2]
+    return label, None
