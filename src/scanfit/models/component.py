@@ -1,0 +1,128 @@
+"""One term of a model, checked and ready to evaluate."""
+
+import numpy as np
+
+from scanfit.errors import InputError, Warn, nearest
+from scanfit.expressions import Expression, compile_together
+from scanfit.models.binding import Binder, Namespace
+from scanfit.models.born import ENERGY, Scope, Value, require, require_positive
+from scanfit.models.builtin_terms import LeptonPair
+from scanfit.models.constants import ELECTRON_MASS_MEV
+from scanfit.models.radiators import RADIATORS, Radiator
+from scanfit.models.roughness import switches
+from scanfit.models.spec import ComponentSpec
+from scanfit.models.user_terms import Formula
+from scanfit.units import Units
+
+
+class Component:
+    """scale × Gaussian ⊗ radiation ⊗ Born term. The tuples of names are sorted."""
+
+    def __init__(self, spec: ComponentSpec, namespace: Namespace, units: Units, warn: Warn) -> None:
+        self.spec, self.key = spec, spec.key
+        self.radiator = _radiator(spec, units)
+        binder = Binder(spec, namespace, units)
+        self.born = binder.born()
+        self.convolved = spec.isr is not None or spec.spread is not None
+
+        def variables(expressions: dict[str, Expression | None]) -> set[str]:
+            given = ((key, part) for key, part in expressions.items() if part is not None)
+            return {name for key, part in given for name in namespace.variables(key, part)}
+
+        def parameters(names: set[str]) -> tuple[str, ...]:
+            return tuple(sorted(name for name in names - {ENERGY} if name in namespace.parameters))
+
+        in_born = variables({**binder.expressions})
+        in_cut = variables({f"{spec.key}.x_max": spec.x_max, f"{spec.key}.w_min": spec.w_min})
+        in_spread = variables({f"{spec.key}.spread": spec.spread})
+        in_scale = variables({f"{spec.key}.scale": spec.scale})
+        in_peaks = set[str]()
+        for key, peak in self.born.peaks.items():
+            in_peaks |= variables({f"{key}.mass": peak.mass, f"{key}.width": peak.width})
+        in_shape = in_cut | in_spread | in_peaks
+        everything = in_born | in_shape | in_scale
+
+        self.names = parameters(everything)
+        self.unscaled_names = parameters(in_born | in_shape)
+        self.shape_names = parameters(in_shape) if self.convolved else ()
+        self.columns = tuple(sorted(everything - {ENERGY, *self.names}))
+        self.running_cut, self.running_spread = ENERGY in in_cut, ENERGY in in_spread
+        self._running_peaks = ENERGY in in_peaks
+        self._peaks = compile_together(part for p in self.born.peaks.values() for part in (p.mass, p.width))
+        self.running_scale = ENERGY in in_scale
+        self.scale = None if spec.scale is None else Formula(f"{spec.key}.scale", spec.scale, {})
+
+        # With numbers for arguments, lepton pairs share their three convolved terms.
+        self.pair: LeptonPair | None = None
+        if isinstance(self.born, LeptonPair) and in_born <= set(self.names) - {ENERGY} and not spec.peaks:
+            self.pair = self.born
+        clipped = [part for part in self.born.clipped if ENERGY in part.names]
+        self.switches = [
+            (switch, parameters(namespace.variables(spec.key, switch)))
+            for switch in (*clipped, *switches(binder.expressions.values()))
+            if self.convolved
+        ]
+        if self.convolved and spec.builtin is None and spec.peaks is None:
+            warn(
+                f"{spec.key} has radiation or spread but no peaks, so a narrow peak may be integrated "
+                "wrongly; list them as peaks = [{ mass = ..., width = ... }], or write peaks = [] "
+                "if the shape is smooth"
+            )
+
+    def peaks(self, scope: Scope) -> list[tuple[Value, Value]]:
+        """The mass and width of each known peak. Where they depend on W, they are taken at the peak."""
+        parts = self._peaks(scope)
+        peaks = []
+        for index, (key, peak) in enumerate(self.born.peaks.items()):
+            mass, width = parts[2 * index : 2 * index + 2]
+            if self._running_peaks:
+                for _ in range(6):
+                    mass = peak.mass.evaluate({**scope, ENERGY: mass})
+                width = peak.width.evaluate({**scope, ENERGY: mass})
+            require_positive(f"{key}.mass", mass, scope)
+            require_positive(f"{key}.width", width, scope)
+            peaks.append((mass, width))
+        return peaks
+
+    def spread(self, scope: Scope) -> Value:
+        """The spread, or None if there is none at any point."""
+        if self.spec.spread is None:
+            return None
+        spread = self.spec.spread.evaluate(scope)
+        require_positive(f"{self.key}.spread", spread, scope, or_zero=True)
+        return spread if (spread if isinstance(spread, float) else np.any(spread)) else None
+
+    def cut(self, scope: Scope) -> tuple[Value, Value]:
+        """`x_max` and `w_min`, of which at least one is None."""
+        if self.spec.x_max is not None:
+            x_max = self.spec.x_max.evaluate(scope)
+            require(
+                (x_max > 1e-12) & (x_max < 1 - 1e-12), f"{self.key}.x_max", x_max, "between 0 and 1", scope
+            )
+            return x_max, None
+        if self.spec.w_min is not None:
+            w_min = self.spec.w_min.evaluate(scope)
+            require_positive(f"{self.key}.w_min", w_min, scope)
+            return None, w_min
+        return None, None
+
+
+def _radiator(spec: ComponentSpec, units: Units) -> Radiator | None:
+    cuts = [name for name in ("x_max", "w_min") if getattr(spec, name) is not None]
+    if spec.isr is None:
+        if cuts:
+            raise InputError(
+                f"{spec.key}.{cuts[0]}: this limits radiation, but there is no isr; "
+                f"set isr to {' or '.join(map(repr, RADIATORS))}"
+            )
+        return None
+    if spec.isr not in RADIATORS:
+        raise InputError(f"{spec.key}.isr: there is no radiator {spec.isr!r}{nearest(spec.isr, RADIATORS)}")
+    if not cuts:
+        raise InputError(
+            f"{spec.key}.isr: radiation needs a cut; give x_max, the largest share of s that is radiated, "
+            "or w_min, the lowest energy that is left"
+        )
+    if len(cuts) > 1:
+        raise InputError(f"{spec.key}: give x_max or w_min, not both")
+    return Radiator(spec.isr, ELECTRON_MASS_MEV / units.mev)

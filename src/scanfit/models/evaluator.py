@@ -1,0 +1,217 @@
+"""Values and slopes of models, and the check of their numerical accuracy."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.errors import ModelError, Warn
+from scanfit.models.born import ENERGY, SLOPE_STEP, Scope
+from scanfit.models.component import Component
+from scanfit.models.integrator import Integrator, Plan
+from scanfit.models.model import Model
+from scanfit.models.quadrature import LEVELS
+
+Outcome = TypeVar("Outcome")
+Curve = tuple[Array, Array]
+
+VALUE_TOLERANCE = 1e-5
+SLOPE_TOLERANCE = 1e-4
+# The share of the tolerances beyond which a finer rule is taken.
+_MARGIN = 0.2
+# A smaller step suits a narrower peak, and a larger one a function with few good digits.
+_SLOPE_STEPS = tuple(SLOPE_STEP * factor for factor in (1, 1 / 8, 1 / 64, 16, 256, 4096, 65536))
+
+
+class Evaluator:
+    """Make one for each fit. It holds what calls can share, and how finely each component is integrated.
+
+    `columns` are aligned with `energy`. Where a model has no value, `ModelError` says why.
+    """
+
+    def __init__(self) -> None:
+        self._integrator = Integrator()
+        self._plans: dict[Component, Plan] = {}
+        self._steps: dict[Component, float] = {}
+
+    def evaluate(
+        self, model: Model, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
+    ) -> Curve:
+        """The observed cross section and its slope d/dW."""
+        (value, slope), *others = _for_each(self._observed, model, energy, values, columns)
+        for other_value, other_slope in others:
+            value, slope = value + other_value, slope + other_slope
+        return value, slope
+
+    def born(
+        self, model: Model, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
+    ) -> Array:
+        """The cross section without radiation and spread, but with the scale."""
+        total: Array = np.sum(_for_each(_scaled_born, model, energy, values, columns), axis=0)
+        return total
+
+    def components(
+        self, model: Model, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
+    ) -> dict[str, Array]:
+        """The observed cross section of each component that has a name."""
+        curves = zip(model.parts, _for_each(self._observed, model, energy, values, columns), strict=True)
+        return {part.spec.name: value for part, (value, _) in curves if part.spec.name is not None}
+
+    def verify(
+        self,
+        model: Model,
+        energy: Array,
+        values: Mapping[str, float],
+        columns: Mapping[str, Array],
+        warn: Warn,
+    ) -> bool:
+        """Compare with a finer rule, and refine or warn. True if later evaluations will differ."""
+
+        def check(component: Component, scope: Scope) -> bool:
+            if not len(energy):
+                return False
+            self._observed(component, scope)
+            if _is_bare(component, scope):
+                return self._verify_slope(component, scope, warn)
+            return self._verify_integral(component, scope, warn)
+
+        return any(_for_each(check, model, energy, values, columns))
+
+    def _observed(self, component: Component, scope: Scope) -> Curve:
+        if _is_bare(component, scope):
+            value, slope = component.born.with_slope(scope, self._steps.get(component, SLOPE_STEP))
+        else:
+            plan = self._plans.get(component)
+            if plan is None:
+                plan = self._plans[component] = self._integrator.first_plan(component, scope)
+            observed = self._integrator.observe(component, scope, plan).copy()
+            value, slope = observed[0], observed[1]
+        if component.scale is not None and component.running_scale:
+            scale, scale_slope = component.scale.with_slope(scope)
+            value, slope = scale * value, scale * slope + scale_slope * value
+        elif component.spec.scale is not None:
+            scale = component.spec.scale.evaluate(scope)
+            value, slope = scale * value, scale * slope
+        # One product finds a NaN or an infinity in either.
+        if not math.isfinite(value.dot(slope)):
+            raise _not_finite(component, scope, value, slope)
+        return value, slope
+
+    def _verify_slope(self, component: Component, scope: Scope, warn: Warn) -> bool:
+        if component.born.exact_slope:
+            return False
+        before = self._steps.get(component, SLOPE_STEP)
+        misses: dict[float, tuple[float, str]] = {}
+        for step in dict.fromkeys((before, *_SLOPE_STEPS)):
+            try:
+                curves = component.born.with_slope(scope, step), component.born.with_slope(scope, 0.37 * step)
+            except ModelError:
+                continue
+            # A function that rounds its input looks flat to a small step, and consistently so.
+            wide = component.born.value({**scope, ENERGY: scope[ENERGY] * (1 + 3e-7)})
+            misses[step] = _mismatch(scope[ENERGY], *curves)
+            if not curves[0][1].any() and (wide != curves[0][0]).any():
+                misses[step] = math.inf, "the slope is lost in rounding"
+            if misses[step][0] <= _MARGIN:
+                break
+        best = self._steps[component] = min(misses, key=lambda step: misses[step][0], default=before)
+        if best in misses and misses[best][0] > 1:
+            warn(
+                f"{component.key}: the numerical slope is not accurate: with another step, {misses[best][1]}; "
+                "the model should be smooth in W at every point, and computed in double precision"
+            )
+        return best != before
+
+    def _verify_integral(self, component: Component, scope: Scope, warn: Warn) -> bool:
+        integrator = self._integrator
+        plan = before = self._plans[component]
+        hidden = integrator.hidden_features(component, scope, plan)
+        while True:
+            used = integrator.observe(component, scope, plan)
+            finer = integrator.observe(component, scope, replace(plan, level=plan.level + 1, hidden=hidden))
+            miss, description = _mismatch(scope[ENERGY], (used[0], used[1]), (finer[0], finer[1]))
+            if miss <= _MARGIN:
+                break
+            if plan.hidden != hidden:
+                plan = replace(plan, hidden=hidden)
+            elif plan.level + 2 < len(LEVELS):
+                plan = replace(plan, level=plan.level + 1)
+            elif plan.direct_slope:
+                plan = replace(plan, direct_slope=False)
+            else:
+                if miss > 1:
+                    warn(
+                        f"{component.key}: the integration over radiation and spread has not converged: with a "
+                        f"finer rule, {description}; list every narrow peak, step and kink under peaks"
+                    )
+                break
+        self._plans[component] = plan
+        return plan != before
+
+
+def _for_each(
+    work: Callable[[Component, Scope], Outcome],
+    model: Model,
+    energy: Array,
+    values: Mapping[str, float],
+    columns: Mapping[str, Array],
+) -> list[Outcome]:
+    scope: Scope = {**values, ENERGY: energy}
+    for name in model.columns:
+        scope[name] = columns[name]
+    outcomes = []
+    with np.errstate(all="ignore"):
+        for part in model.parts:
+            try:
+                outcomes.append(work(part, scope))
+            except ModelError as error:
+                if part.names:
+                    listed = ", ".join(f"{name} = {values[name]:.9g}" for name in part.names)
+                    error.args = (f"{error} (with {listed})",)
+                raise
+    return outcomes
+
+
+def _is_bare(component: Component, scope: Scope) -> bool:
+    """Whether there is nothing to integrate."""
+    return (component.radiator is None and component.spread(scope) is None) or not len(scope[ENERGY])
+
+
+def _scaled_born(component: Component, scope: Scope) -> Array:
+    value = component.born.value(scope)
+    if component.scale is not None:
+        value = value * component.scale.value(scope)
+    if not np.isfinite(value).all():
+        raise _not_finite(component, scope, value, value)
+    return value
+
+
+def _not_finite(component: Component, scope: Scope, value: Array, slope: Array) -> ModelError:
+    suspects = [(component.key, "the model", value), (component.key, "the model's slope", slope)]
+    if component.scale is not None:
+        suspects.insert(0, (component.scale.key, "the scale", component.scale.value(scope)))
+    for key, what, numbers in suspects:
+        bad = (~np.isfinite(numbers)).nonzero()[0]
+        if len(bad):
+            state = "NaN" if np.isnan(numbers[bad[0]]) else "infinite"
+            others = f" and at {len(bad) - 1} more of the {len(numbers)} points" if len(bad) > 1 else ""
+            hint = "; is that at or below a threshold?" if state == "NaN" and len(bad) < len(numbers) else ""
+            return ModelError(f"{key}: {what} is {state} at W = {scope[ENERGY][bad[0]]:.9g}{others}{hint}")
+    return ModelError(f"{component.key}: the model is too large to compute with")
+
+
+def _mismatch(energy: Array, used: Curve, finer: Curve) -> tuple[float, str]:
+    """The largest difference between two curves, in tolerances, and where it is."""
+    value, slope = np.abs(finer[0]), np.abs(finer[1])
+    # Beside their zeros, both are judged against their size elsewhere.
+    sizes = np.array([value + 1e-5 * value.max(), slope + 1e-2 * slope.max() + 0.1 * value / energy])
+    shares = np.nan_to_num(np.abs(np.subtract(used, finer)) / (sizes + np.finfo(float).tiny), nan=np.inf)
+    misses = shares / np.array([[VALUE_TOLERANCE], [SLOPE_TOLERANCE]])
+    row, point = np.unravel_index(misses.argmax(), misses.shape)
+    what = "the slope" if row else "the value"
+    return float(
+        misses[row, point]
+    ), f"{what} at W = {energy[point]:.9g} changes by {shares[row, point]:.1e} of itself"

@@ -1,0 +1,40 @@
+"""A model as the user wrote it, before any name is looked up."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from scanfit.expressions import Expression
+
+
+@dataclass(frozen=True)
+class State:
+    mass: Expression
+    width: Expression
+    strength: Expression
+    phase: Expression
+
+
+@dataclass(frozen=True)
+class Peak:
+    mass: Expression
+    width: Expression
+
+
+@dataclass(frozen=True)
+class ComponentSpec:
+    """One term of a model. `key` says where the user wrote it, and starts every message about it."""
+
+    key: str
+    name: str | None = None
+    formula: Expression | None = None
+    builtin: str | None = None
+    function: Callable[..., Any] | None = None
+    arguments: Mapping[str, Expression] = field(default_factory=dict)
+    states: tuple[State, ...] | None = None
+    isr: str | None = None
+    x_max: Expression | None = None
+    w_min: Expression | None = None
+    spread: Expression | None = None
+    scale: Expression | None = None
+    peaks: tuple[Peak, ...] | None = None
