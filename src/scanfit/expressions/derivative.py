@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cache
 
 from scanfit.expressions.functions import ARGUMENTS, FUNCTIONS
-from scanfit.expressions.nodes import Call, Chain, Name, Node, Number, call, joined, walk
+from scanfit.expressions.nodes import Ambiguous, Call, Chain, Name, Node, Number, call, joined, walk
 from scanfit.expressions.parser import parse_tree
 
 ZERO, ONE = Number(0.0), Number(1.0)
@@ -22,6 +22,8 @@ def differentiate(tree: Node, name: str) -> Node | None:
             slope = ONE if node.name == name else ZERO
         elif all(slope == ZERO for slope in slopes):
             slope = ZERO
+        elif isinstance(node, Ambiguous):
+            slope = slopes[0]
         elif isinstance(node, Chain):
             slope = _of_chain(node, slopes)
         else:

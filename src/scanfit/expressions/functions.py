@@ -74,6 +74,11 @@ def _special(name: str) -> Operation:
     return compute
 
 
+def _choose(test: Any, yes: Any, no: Any) -> Any:
+    chosen: Any = np.where(test, yes, no)
+    return chosen[()]
+
+
 def _gaus(x: Any, mean: Any, sigma: Any, normalised: Any) -> Any:
     shape = np.exp(-0.5 * np.square((x - mean) / sigma))
     return shape / np.where(normalised, math.sqrt(2 * math.pi) * sigma, 1.0)
@@ -104,7 +109,7 @@ _POLE = "((x - y)**2 + z**2 / 4)"
 _BY_SPELLINGS = {
     "neg": Function(operator.neg, ("-1",)),
     "!": Function(_as_number(np.logical_not), _FLAT),
-    "?:": Function(lambda test, yes, no: np.where(test, yes, no)[()], ("0", None, None)),
+    "?:": Function(_choose, ("0", None, None)),
     "** pow TMath::Power": Function(
         operator.pow, ("y ? y * x**(y - 1) : 0", "x ? x**y * log(x) : 0"), steep=True
     ),

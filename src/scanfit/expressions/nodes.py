@@ -78,6 +78,13 @@ class Chain(Node):
     operators: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class Ambiguous(Node):
+    """Marks its one operand as grouped by the usual rules, where ROOT would group `what` otherwise."""
+
+    what: str
+
+
 def call(function: str, *operands: Node) -> Call:
     return Call(function, operands=operands)
 

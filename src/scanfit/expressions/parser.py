@@ -11,7 +11,19 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
 from scanfit.errors import InputError, nearest
 from scanfit.expressions.functions import FUNCTIONS, NTUPLE_FUNCTIONS
-from scanfit.expressions.nodes import Call, Chain, EveryIndex, Name, Node, Number, Size, Text, call, joined
+from scanfit.expressions.nodes import (
+    Ambiguous,
+    Call,
+    Chain,
+    EveryIndex,
+    Name,
+    Node,
+    Number,
+    Size,
+    Text,
+    call,
+    joined,
+)
 
 MAX_LENGTH = 100_000
 MAX_DEPTH = 100
@@ -113,8 +125,17 @@ def _check_arity(token: Token, name: str, count: int) -> None:
         raise _Refusal(f"{name} takes {wanted} argument{'' if wanted == '1' else 's'}, not {count}", token)
 
 
-def _ambiguous(what: str, token: Token) -> _Refusal:
-    return _Refusal(f"ROOT and C++ group {what} differently: add parentheses", token)
+def _loose(part: _Part, *symbols: str) -> bool:
+    """Whether `part` is built with one of these operators, with no parentheses around it."""
+    if isinstance(part, Ambiguous):
+        return _loose(part.operands[0], *symbols)
+    if isinstance(part, Chain):
+        return any(symbol in part.operators for symbol in symbols)
+    return isinstance(part, Call) and part.function in symbols
+
+
+def _marked(node: Node, ambiguous: bool, what: str) -> Node:
+    return Ambiguous(what, operands=(node,)) if ambiguous else node
 
 
 class _Builder(Transformer[Token, _Part]):
@@ -136,17 +157,11 @@ class _Builder(Transformer[Token, _Part]):
     bit_or = bit_and = sum
 
     def product(self, parts: list[Any]) -> Node:
-        for token in parts[1:-2:2]:
-            if token == "%":
-                raise _ambiguous("% and a following *, / or %", token)
-        return self.sum(parts)
+        return _marked(self.sum(parts), "%" in parts[1:-2:2], "% followed by *, / or %")
 
     def shift(self, parts: list[Any]) -> Node:
-        loose_sign = isinstance(parts[0], Call) and parts[0].function == "neg"
-        loose_sum = any(isinstance(p, Chain) and {"+", "-", "%"} & set(p.operators) for p in parts)
-        if len(parts) > 3 or loose_sign or loose_sum:
-            raise _ambiguous(f"{parts[1]} beside +, -, % or another shift", parts[1])
-        return self.sum(parts)
+        mixed = len(parts) > 3 or any(_loose(part, "+", "-", "%", "neg") for part in parts[::2])
+        return _marked(self.sum(parts), mixed, f"{parts[1]} beside +, -, % or another shift")
 
     def comparison(self, parts: list[Any]) -> Node:
         if len(parts) > 3:
@@ -159,17 +174,21 @@ class _Builder(Transformer[Token, _Part]):
         sides = [_node(part, text_allowed=True) for part in parts[::2]]
         if symbol in ("==", "!=") and {type(side) for side in sides} == {Name, Text}:
             return call(symbol, *sorted(sides, key=lambda side: isinstance(side, Text)))
-        return call(symbol, *_nodes(sides))
+        after_shift = _loose(parts[0], symbol * 2)
+        return _marked(call(symbol, *_nodes(sides)), after_shift, f"{symbol * 2} followed by {symbol}")
 
     def prefixed(self, parts: list[Any]) -> _Part:
         symbol, operand = parts
         node = _node(operand)
         if symbol == "+":
             return operand if isinstance(operand, _Bracketed) else node
-        return call("neg" if symbol == "-" else "!", node)
+        if symbol == "-":
+            return call("neg", node)
+        return _marked(call("!", node), symbol == "!" and _loose(operand, "neg"), "! followed by -")
 
     def power(self, parts: list[Any]) -> Node:
-        return call("**", *_nodes(parts[::2]))
+        exponent = parts[2].operands[0] if _loose(parts[2], "neg", "!") else parts[2]
+        return _marked(call("**", *_nodes(parts[::2])), _loose(exponent, "**"), "a power of a power")
 
     def number(self, parts: list[Token]) -> Node:
         (token,) = parts

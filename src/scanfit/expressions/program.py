@@ -8,7 +8,7 @@ import numpy as np
 
 from scanfit.errors import InputError, nearest
 from scanfit.expressions.functions import CHAIN_OPERATORS, CONSTANTS, FUNCTIONS, Operation
-from scanfit.expressions.nodes import Call, Chain, Name, Node, Number, Text, walk
+from scanfit.expressions.nodes import Ambiguous, Call, Chain, Name, Node, Number, Text, walk
 
 # Up to here, repeated multiplication is faster than pow() and as good.
 _LARGEST_PRODUCT_POWER = 16
@@ -113,6 +113,8 @@ class Program:
     def _compile(self, node: Node, operands: list[int]) -> int:
         if isinstance(node, Number):
             return self._constant(node.value)
+        if isinstance(node, Ambiguous):
+            return operands[0]
         if isinstance(node, Text):
             return self._new_slot(node.value)
         if isinstance(node, Chain):

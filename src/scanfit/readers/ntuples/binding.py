@@ -1,0 +1,170 @@
+"""Giving each name of a cut its meaning in one tree, and refusing what ROOT has no sound answer for."""
+
+from collections.abc import Collection
+
+from scanfit.errors import InputError, about, nearest
+from scanfit.expressions import parse
+from scanfit.expressions.functions import CONSTANTS
+from scanfit.expressions.nodes import Ambiguous, Call, EveryIndex, Name, Node, Number, Size, Text, walk
+from scanfit.readers.ntuples.branches import Branches, Leaf
+from scanfit.readers.ntuples.variables import Column, Variable, VariableSize, arrays_of, own_loop, traits
+
+POINT_PREFIX = "point."
+MAX_ALIAS_DEPTH = 20
+
+
+class Binder:
+    """Looks names up among the branches, the tree's aliases, the point's columns and the constants."""
+
+    def __init__(self, branches: Branches, columns: Collection[str]) -> None:
+        self._branches = branches
+        self._columns = columns
+        self._open_aliases: list[str] = []
+        self._aliases: dict[str, Node] = {}
+        self.in_tree: set[str] = set()  # the names that the tree answered
+
+    def cut(self, tree: Node) -> Node:
+        bound = self._bind(tree)
+        _check_loop(arrays_of(bound))
+        return bound
+
+    def weight(self, tree: Node) -> Node:
+        bound = self._bind(tree)
+        for array in arrays_of(bound):
+            if array.loop_levels:
+                raise InputError(
+                    f"{array.name!r} has several values in an entry, and a weight is one number for the "
+                    f"whole entry: pick one, as in {array.name}[0], or combine them, as in Sum$({array.name})"
+                )
+        return bound
+
+    def _bind(self, tree: Node) -> Node:
+        from scanfit.expressions.parser import MAX_DEPTH
+
+        bound: dict[Node, Node] = {}
+        for node in walk(tree):
+            operands = [bound[operand] for operand in node.operands]
+            if isinstance(node, Ambiguous):
+                raise InputError(f"ROOT does not group {node.what} in the usual way: add parentheses")
+            if isinstance(node, Name):
+                bound[node] = self._name(node.name, operands)
+            elif isinstance(node, Size):
+                bound[node] = self._size(node.name)
+            else:
+                bound[node] = node.with_operands(operands)
+                _check_operands(bound[node])
+            if bound[node].depth > MAX_DEPTH + 1:
+                raise InputError(f"with its aliases it is nested more than {MAX_DEPTH} levels deep")
+        _check_number(bound[tree])
+        return bound[tree]
+
+    def _leaf(self, name: str) -> Leaf | None:
+        leaf = None if name.startswith(POINT_PREFIX) else self._branches.find(name)
+        if leaf is not None:
+            self.in_tree.add(name)
+        return leaf
+
+    def _name(self, name: str, indices: list[Node]) -> Node:
+        if (leaf := self._leaf(name)) is not None:
+            return _variable(name, leaf, indices)
+        column = name.removeprefix(POINT_PREFIX)
+        meaning: Node
+        if name in self._branches.aliases:
+            meaning = self._alias(name)
+        elif column in self._columns:
+            meaning = Column(column)
+        elif name in CONSTANTS:
+            meaning = Number(CONSTANTS[name])
+        elif column != name:
+            raise InputError(f"the point has no column {column!r}{nearest(column, self._columns)}")
+        else:
+            known = [*self._branches.names, *self._columns]
+            raise InputError(f"{name!r} is neither a branch nor a column{nearest(name, known)}")
+        if indices:
+            raise InputError(f"{name!r} is not a branch, so it takes no index")
+        return meaning
+
+    def _alias(self, name: str) -> Node:
+        if name in self._open_aliases or len(self._open_aliases) >= MAX_ALIAS_DEPTH:
+            raise InputError(f"the alias {name!r} is circular, or more than {MAX_ALIAS_DEPTH} aliases deep")
+        if name not in self._aliases:
+            self._open_aliases.append(name)
+            with about(f"the alias {name!r}"):
+                self._aliases[name] = self._bind(parse(self._branches.aliases[name]).tree)
+            self._open_aliases.pop()
+            self.in_tree.add(name)
+        return self._aliases[name]
+
+    def _size(self, name: str) -> Node:
+        leaf = self._leaf(name)
+        if leaf is None:
+            raise InputError(f"there is no branch {name!r}{nearest(name, self._branches.names)}")
+        if not leaf.shape:
+            raise InputError(f"{name!r} is not a vector, so it has no size")
+        return VariableSize(leaf)
+
+
+def _variable(name: str, leaf: Leaf, indices: list[Node]) -> Variable:
+    if len(indices) > len(leaf.shape):
+        if not leaf.shape:
+            raise InputError(f"{name!r} has one value in an entry, so it takes no index")
+        raise InputError(f"{name!r} has {len(indices)} indices, but its dimensions take {len(leaf.shape)}")
+    for index, size in zip(indices, leaf.shape, strict=False):
+        _check_index(name, index, size, leaf)
+    every = [EveryIndex()] * (len(leaf.shape) - len(indices))
+    return Variable(name, leaf, operands=(*indices, *every))
+
+
+def _check_index(name: str, index: Node, size: int | None, leaf: Leaf) -> None:
+    _check_number(index)
+    if isinstance(index, EveryIndex):
+        return
+    if isinstance(index, Number):
+        if not index.value.is_integer() or index.value >= 2**31:
+            raise InputError(f"{index.value:g} is not a valid index of {name!r}")
+        if size is not None and index.value >= size:
+            raise InputError(f"{name!r} has {size} elements, so it has no index {index.value:g}")
+    elif isinstance(index, Call) and index.function == "neg" and isinstance(index.operands[0], Number):
+        raise InputError(f"a negative index does not count from the end: write {name}[Length$({name}) - 1]")
+    elif leaf.shape == (None, None):
+        raise InputError(f"{name!r} is a vector of vectors, whose indices must be plain numbers")
+    elif traits(index).per_element and not (leaf.shape == (None,) and _is_flat_list(index)):
+        raise InputError(
+            f"the index of {name!r} depends on an array or on the loop, which ROOT handles reliably only "
+            "for a vector indexed by another vector, as in p[order] or p[order[0]]"
+        )
+
+
+def _is_flat_list(node: Node) -> bool:
+    return isinstance(node, Variable) and node.leaf.shape == (None,) and not node.has_computed_index
+
+
+def _is_text(node: Node) -> bool:
+    return isinstance(node, Variable) and node.leaf.is_text
+
+
+def _check_number(node: Node) -> None:
+    if isinstance(node, Variable) and node.leaf.is_text:
+        raise InputError(f'{node.name!r} holds text, which can only be compared, as in {node.name} == "A"')
+
+
+def _check_operands(node: Node) -> None:
+    if node.operands and isinstance(node.operands[-1], Text):
+        if not _is_text(node.operands[0]):
+            name = getattr(node.operands[0], "name", "the left side")
+            raise InputError(f"{name!r} is not a branch of text, so a cut cannot compare it with text")
+        return
+    for operand in node.operands:
+        _check_number(operand)
+    _check_loop(arrays_of(*own_loop(node)))
+    if isinstance(node, Call) and node.function == "Alt$" and arrays_of(node.operands[1]):
+        raise InputError(
+            "the second argument of Alt$ cannot be an array or its element: wrap that in Alt$ too"
+        )
+
+
+def _check_loop(arrays: tuple[Variable, ...]) -> None:
+    looping = {array for array in arrays if array.loop_levels}
+    for array in looping:
+        if len(looping) > 1 and any(array.leaf.shape[level] == 1 for level in array.loop_levels):
+            raise InputError(f"ROOT cannot loop over {array.name!r}, of size 1, with other arrays: add [0]")

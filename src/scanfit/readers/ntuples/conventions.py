@@ -1,0 +1,123 @@
+"""TTreeFormula's arithmetic, where it is not the ordinary one."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from scanfit.expressions.functions import FUNCTIONS, Operation
+
+_TWO_TO_63 = 2.0**63
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """Something undefined that a formula does in some entries: `what`, and then the `outcome`."""
+
+    what: str
+    outcome: str
+    is_nan: bool = False
+    is_fatal: bool = False
+
+
+def nan_hazard(what: str) -> Hazard:
+    return Hazard(what, "as in ROOT, a NaN fails every comparison but != and is itself true", is_nan=True)
+
+
+OUT_OF_RANGE = Hazard(
+    "reads outside an array (through a computed index, or a loop over arrays of different lengths)",
+    "as in ROOT, the result is then NaN, so that a cut passes whatever else it demands. "
+    "Test the index or the lengths first, as in i >= 0 && i < Length$(p) && p[i] > 1",
+    is_nan=True,
+)
+
+
+@dataclass(frozen=True)
+class Convention:
+    """How ROOT computes a function. Wherever `undefined` holds, its value hides the `hazard`."""
+
+    compute: Operation
+    undefined: Callable[..., Any] | None = None
+    hazard: Hazard | None = None
+
+
+def _replaced(compute: Operation, undefined: Operation, what: str, value: float = 0.0) -> Convention:
+    return Convention(
+        lambda *values: np.where(undefined(*values), value, compute(*values)),
+        undefined,
+        Hazard(what, f"as in ROOT, that gives {value:g}"),
+    )
+
+
+def _signed(x: Any) -> Any:
+    """A cast to a 64-bit integer. What does not fit becomes the lowest one, as on x86."""
+    return np.where(np.abs(x) < _TWO_TO_63, x, -_TWO_TO_63).astype(np.int64)
+
+
+def _unsigned(x: Any) -> Any:
+    high = x >= _TWO_TO_63
+    low_bits = _signed(np.where(high, x - _TWO_TO_63, x)).astype(np.uint64)
+    return low_bits ^ (np.asarray(high, dtype=np.uint64) << np.uint64(63))
+
+
+def _on_bits(operation: Operation) -> Convention:
+    return Convention(lambda x, y: operation(_unsigned(x), _unsigned(y)).astype(np.float64))
+
+
+def _gaus(x: Any, mean: Any, sigma: Any, normalised: Any) -> Any:
+    ordinary = FUNCTIONS["TMath::Gaus"].compute(x, mean, sigma, normalised)
+    return np.where(np.abs((x - mean) / sigma) > 39, 0.0, ordinary)
+
+
+def _beyond_one(x: Any) -> Any:
+    return np.abs(x) > 1
+
+
+CONVENTIONS = {
+    "/": _replaced(np.divide, lambda x, y: y == 0, "divides by zero"),
+    "%": Convention(
+        lambda x, y: np.fmod(_signed(x), _signed(y)).astype(np.float64),
+        lambda x, y: np.abs(y) < 1,
+        Hazard("takes a remainder (%) by zero", "that has no value, and would crash ROOT", is_fatal=True),
+    ),
+    "&": _on_bits(np.bitwise_and),
+    "|": _on_bits(np.bitwise_or),
+    "<<": _on_bits(lambda x, y: x << (y & np.uint64(63))),
+    ">>": _on_bits(lambda x, y: x >> (y & np.uint64(63))),
+    "sqrt": Convention(
+        lambda x: np.sqrt(np.abs(x)),
+        lambda x: x < 0,
+        Hazard("takes the sqrt of a negative number", "as in ROOT, the sign is dropped"),
+    ),
+    "log": _replaced(np.log, lambda x: ~(x > 0), "takes the log of a number that is not positive"),
+    "log10": _replaced(np.log10, lambda x: ~(x > 0), "takes the log10 of a number that is not positive"),
+    "asin": _replaced(np.arcsin, _beyond_one, "takes the asin of a number beyond ±1"),
+    "acos": _replaced(np.arccos, _beyond_one, "takes the acos of a number beyond ±1"),
+    "atanh": _replaced(np.arctanh, _beyond_one, "takes the atanh of a number beyond ±1"),
+    "acosh": _replaced(np.arccosh, lambda x: x < 1, "takes the acosh of a number below 1"),
+    "exp": Convention(lambda x: np.where(x < -700, 0.0, np.exp(np.minimum(x, 700)))),
+    "sign": Convention(lambda x: np.where(x < 0, -1.0, 1.0)),
+    "int": Convention(lambda x: _signed(x).astype(np.float64)),
+    # These differ only in which argument wins against a NaN.
+    "min": Convention(lambda x, y: np.where(y < x, y, x)),
+    "max": Convention(lambda x, y: np.where(x < y, y, x)),
+    "fmin": Convention(np.fmin),
+    "fmax": Convention(np.fmax),
+    "TMath::Min": Convention(lambda x, y: np.where(x <= y, x, y)),
+    "TMath::Max": Convention(lambda x, y: np.where(x >= y, x, y)),
+    **dict.fromkeys(
+        ("atan2", "TMath::ATan2"),
+        Convention(lambda y, x: np.where((x == 0) & (y == 0), 0.0, np.arctan2(y, x))),
+    ),
+    "TMath::Gaus": _replaced(
+        _gaus, lambda x, mean, sigma, normalised: sigma == 0, "calls TMath::Gaus with a width of 0", 1e30
+    ),
+    "TMath::Prob": _replaced(
+        FUNCTIONS["TMath::Prob"].compute,
+        lambda chi2, ndf: (chi2 < 0) | (ndf < 1),
+        "calls TMath::Prob with a negative χ² or no degree of freedom",
+    ),
+    "TMath::Log2": Convention(lambda x: np.log(x) / math.log(2)),
+}

@@ -1,0 +1,121 @@
+"""The two kinds of work that are sent to workers: looking at a file, and counting a range of it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from scanfit.errors import about
+from scanfit.expressions import Expression
+from scanfit.expressions.nodes import Node, walk
+from scanfit.readers.ntuples.binding import Binder
+from scanfit.readers.ntuples.branches import Branches, Leaf
+from scanfit.readers.ntuples.evaluation import Shared
+from scanfit.readers.ntuples.loops import Block
+from scanfit.readers.ntuples.tally import Job, Sums, Tally
+from scanfit.readers.ntuples.variables import Variable, VariableSize
+from scanfit.readers.references import without_credentials
+from scanfit.readers.rootfiles import TreeFile, open_tree
+
+# A block is small enough for its arrays to stay in the processor's cache,
+# and for every intermediate value of every cut to be kept while it is counted.
+MAX_BLOCK_ENTRIES = 1 << 16
+MAX_BLOCK_VALUES = 1 << 23
+
+
+@dataclass(frozen=True)
+class Question:
+    """A request's formulas, before they have met a file."""
+
+    key: str
+    cut: Expression | None
+    weight: Expression | None
+    column_names: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A request's formulas as they read in one file."""
+
+    cut: Expression | None
+    weight: Expression | None
+    in_tree: frozenset[str]  # the names that are branches or aliases there
+
+
+@dataclass(frozen=True)
+class Survey:
+    entries: int
+    edges: Sequence[int]
+    bound: Sequence[Bound]
+
+
+@dataclass(frozen=True)
+class Portion:
+    """The entries of a file from the first of `edges` to the last, and all that is counted in them."""
+
+    file: TreeFile
+    edges: Sequence[int]
+    jobs: Sequence[Job]
+
+
+def shown(file: TreeFile) -> str:
+    return f"{without_credentials(file.location)}:{file.tree}"
+
+
+def nodes_of(formulas: Iterable[Bound | Job]) -> Iterator[Node]:
+    return walk(*(part.tree for both in formulas for part in (both.cut, both.weight) if part is not None))
+
+
+def _leaves(nodes: Iterable[Node]) -> list[Leaf]:
+    return list(dict.fromkeys(node.leaf for node in nodes if isinstance(node, Variable | VariableSize)))
+
+
+@contextmanager
+def _branches(file: TreeFile, key: str) -> Iterator[Branches]:
+    with ExitStack() as stack:
+        with about(f"{key}.ntuple"):
+            tree = stack.enter_context(open_tree(file))
+        yield Branches(tree)
+
+
+def survey(task: tuple[TreeFile, Sequence[Question]]) -> Survey:
+    """Bind every question to a file, so that a mistake shows before any long count begins."""
+    file, questions = task
+    with _branches(file, questions[0].key) as branches:
+        bound = [_bind(question, branches, shown(file)) for question in questions]
+        with about(f"{questions[0].key}.ntuple: {shown(file)}"):
+            return Survey(branches.entries, branches.chunk_edges(_leaves(nodes_of(bound))), bound)
+
+
+def _bind(question: Question, branches: Branches, file_name: str) -> Bound:
+    binder = Binder(branches, question.column_names)
+    cut, weight = question.cut, question.weight
+    with about(f"{question.key}.cut: {file_name}"):
+        cut = cut and Expression(cut.text, binder.cut(cut.tree))
+    with about(f"{question.key}.weight: {file_name}"):
+        weight = weight and Expression(weight.text, binder.weight(weight.tree))
+    return Bound(cut, weight, frozenset(binder.in_tree))
+
+
+def count_portion(portion: Portion) -> list[Sums]:
+    nodes = list(nodes_of(portion.jobs))
+    leaves = _leaves(nodes)
+    tallies = [Tally(job) for job in portion.jobs]
+    key = portion.jobs[0].key
+    with _branches(portion.file, key) as branches, np.errstate(all="ignore"):
+        for start, stop in pairwise(portion.edges):
+            with about(f"{key}.ntuple: {shown(portion.file)}"):
+                stored = branches.read(leaves, start, stop)
+            size = stop - start
+            values = len(nodes) * max((len(leaf.content) for leaf in stored.values()), default=size)
+            step = min(
+                MAX_BLOCK_ENTRIES, max(1, MAX_BLOCK_VALUES * size // max(values, len(nodes) * size, 1))
+            )
+            for first in range(0, size, step):
+                shared = Shared(Block(stored, start, slice(first, min(first + step, size))))
+                for tally in tallies:
+                    tally.add(shared)
+            del stored, shared  # or two ranges would be in memory while the next is read
+    return [tally.sums for tally in tallies]
