@@ -34,7 +34,7 @@ _NOT_FINITE = {None: math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 Record = TypeVar("Record", bound=Result | Study)
 
 
-def kind_of(cls: type[Result | Study]) -> str:
+def kind_of(cls: type) -> str:
     """The word for a kind of record, in its file's name and under the key `kind`."""
     return next(kind for kind, known in RECORDS.items() if issubclass(cls, known))
 

@@ -32,7 +32,7 @@ def read_study(cls: type[Record], path: Location) -> Record:
         raise InputError(f"cannot read {file}: {reason(error)}") from None
 
 
-def saved_files(cls: type[Result | Study], folder: Path) -> list[Path]:
+def saved_files(cls: type, folder: Path) -> list[Path]:
     """A file for each saved record of a kind: the JSON file, or the ROOT file where only that is left."""
     stem = kind_of(cls) + ("-*" if issubclass(cls, Profile | Contour) else "")
     files = {file.stem: file for suffix in ("root", "json") for file in folder.glob(f"{stem}.{suffix}")}
@@ -55,7 +55,7 @@ def results_of(record: Result | Study) -> tuple[Result, ...]:
     return (record,) if isinstance(record, Result) else ()
 
 
-def _only_file(cls: type[Result | Study], folder: Path) -> Path:
+def _only_file(cls: type, folder: Path) -> Path:
     files = saved_files(cls, folder)
     if not files:
         raise InputError(f"{folder} holds no {kind_of(cls)} file")
