@@ -25,7 +25,7 @@ _STENCIL_SLOPE = np.array([-8.0, 8.0, 1.0, -1.0]) / 12
 
 def require(holds: Value, key: str, value: Value, demand: str, scope: Scope | None = None) -> None:
     """Raise unless `holds` everywhere. With a `scope`, the message gives the energy of an array's entry."""
-    if holds is np.True_ or np.all(holds):
+    if holds is np.True_ or np.asarray(holds).all():
         return
     first = np.argmin(holds)
     shown = np.broadcast_to(value, np.shape(holds)).flat[first]

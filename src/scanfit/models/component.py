@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from scanfit.arrays import Array, Indices
 from scanfit.errors import InputError, Warn, nearest
-from scanfit.expressions import Expression, compile_together
+from scanfit.expressions import Expression, compile_together, constant
 from scanfit.models.binding import Binder, Namespace
 from scanfit.models.born import ENERGY, Scope, Value, require, require_positive
 from scanfit.models.builtin_terms import LeptonPair
@@ -14,9 +15,14 @@ from scanfit.models.spec import ComponentSpec
 from scanfit.models.user_terms import Formula
 from scanfit.units import Units
 
+_TIGHTEST = 1e-12
+
 
 class Component:
-    """scale × Gaussian ⊗ radiation ⊗ Born term. The tuples of names are sorted."""
+    """scale × Gaussian ⊗ radiation ⊗ Born term.
+
+    What is `running` depends on W. `switches` change sign where the Born term has a step or a kink.
+    """
 
     def __init__(self, spec: ComponentSpec, namespace: Namespace, units: Units, warn: Warn) -> None:
         self.spec, self.key = spec, spec.key
@@ -46,7 +52,10 @@ class Component:
         self.unscaled_names = parameters(in_born | in_shape)
         self.shape_names = parameters(in_shape) if self.convolved else ()
         self.columns = tuple(sorted(everything - {ENERGY, *self.names}))
-        self.running_cut, self.running_spread = ENERGY in in_cut, ENERGY in in_spread
+        self.running_cut, self.running_stages = ENERGY in in_cut, ENERGY in in_cut | in_spread
+        self._stages = compile_together(
+            part or constant(0) for part in (spec.spread, spec.x_max or spec.w_min)
+        )
         self._running_peaks = ENERGY in in_peaks
         self._peaks = compile_together(part for p in self.born.peaks.values() for part in (p.mass, p.width))
         self.running_scale = ENERGY in in_scale
@@ -57,11 +66,7 @@ class Component:
         if isinstance(self.born, LeptonPair) and in_born <= set(self.names) - {ENERGY} and not spec.peaks:
             self.pair = self.born
         clipped = [part for part in self.born.clipped if ENERGY in part.names]
-        self.switches = [
-            (switch, parameters(namespace.variables(spec.key, switch)))
-            for switch in (*clipped, *switches(binder.expressions.values()))
-            if self.convolved
-        ]
+        self.switches = [*clipped, *switches(binder.expressions.values())] if self.convolved else []
         if self.convolved and spec.builtin is None and spec.peaks is None:
             warn(
                 f"{spec.key} has radiation or spread but no peaks, so a narrow peak may be integrated "
@@ -84,27 +89,25 @@ class Component:
             peaks.append((mass, width))
         return peaks
 
-    def spread(self, scope: Scope) -> Value:
-        """The spread, or None if there is none at any point."""
-        if self.spec.spread is None:
-            return None
-        spread = self.spec.spread.evaluate(scope)
-        require_positive(f"{self.key}.spread", spread, scope, or_zero=True)
-        return spread if (spread if isinstance(spread, float) else np.any(spread)) else None
-
-    def cut(self, scope: Scope) -> tuple[Value, Value]:
-        """`x_max` and `w_min`, of which at least one is None."""
+    def stages(self, scope: Scope) -> tuple[Value, Value, Value]:
+        """The spread, `x_max` and `w_min`, each None if absent, as is a spread of zero everywhere."""
+        spread, cut = self._stages(scope)
+        if type(spread) is np.ndarray or not 0 < spread < np.inf:
+            require_positive(f"{self.key}.spread", spread, scope, or_zero=True)
+            spread = spread if spread.any() else None
         if self.spec.x_max is not None:
-            x_max = self.spec.x_max.evaluate(scope)
-            require(
-                (x_max > 1e-12) & (x_max < 1 - 1e-12), f"{self.key}.x_max", x_max, "between 0 and 1", scope
-            )
-            return x_max, None
+            if type(cut) is np.ndarray or not _TIGHTEST < cut < 1 - _TIGHTEST:
+                inside = (cut > _TIGHTEST) & (cut < 1 - _TIGHTEST)
+                require(inside, f"{self.key}.x_max", cut, "between 0 and 1", scope)
+            return spread, cut, None
         if self.spec.w_min is not None:
-            w_min = self.spec.w_min.evaluate(scope)
-            require_positive(f"{self.key}.w_min", w_min, scope)
-            return None, w_min
-        return None, None
+            require_positive(f"{self.key}.w_min", cut, scope)
+            return spread, None, cut
+        return spread, None, None
+
+    def rows(self, scope: Scope, index: Indices | slice, energy: Array) -> Scope:
+        """The scope with the columns of the points at `index`, and with other energies."""
+        return {**scope, **{name: scope[name][index] for name in self.columns}, ENERGY: energy}
 
 
 def _radiator(spec: ComponentSpec, units: Units) -> Radiator | None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +10,7 @@ from scanfit.arrays import Array
 from scanfit.errors import ModelError, Warn
 from scanfit.models.born import ENERGY, SLOPE_STEP, Scope
 from scanfit.models.component import Component
-from scanfit.models.integrator import Integrator, Plan
+from scanfit.models.integrator import Integrator, Plan, first_plan, search
 from scanfit.models.model import Model
 from scanfit.models.quadrature import LEVELS
 
@@ -86,8 +85,8 @@ class Evaluator:
         else:
             plan = self._plans.get(component)
             if plan is None:
-                plan = self._plans[component] = self._integrator.first_plan(component, scope)
-            observed = self._integrator.observe(component, scope, plan).copy()
+                plan = self._plans[component] = first_plan(component, scope)
+            observed = self._integrator.observe(component, scope, plan)
             value, slope = observed[0], observed[1]
         if component.scale is not None and component.running_scale:
             scale, scale_slope = component.scale.with_slope(scope)
@@ -120,32 +119,36 @@ class Evaluator:
         best = self._steps[component] = min(misses, key=lambda step: misses[step][0], default=before)
         if best in misses and misses[best][0] > 1:
             warn(
-                f"{component.key}: the numerical slope is not accurate: with another step, {misses[best][1]}; "
-                "the model should be smooth in W at every point, and computed in double precision"
+                f"{component.key}: the numerical slope is not accurate: with another step, "
+                f"{misses[best][1]}; the model must be smooth in W and computed in double precision"
             )
         return best != before
 
     def _verify_integral(self, component: Component, scope: Scope, warn: Warn) -> bool:
         integrator = self._integrator
         plan = before = self._plans[component]
-        hidden = integrator.hidden_features(component, scope, plan)
+        hidden = search(component, scope)
         while True:
-            used = integrator.observe(component, scope, plan)
-            finer = integrator.observe(component, scope, replace(plan, level=plan.level + 1, hidden=hidden))
+            # The closed form is checked against quadrature, with which it shares nothing.
+            other = Plan(plan.level + (not plan.closed_form), plan.direct_slope, hidden=hidden)
+            used, finer = (
+                integrator.observe(component, scope, plan),
+                integrator.observe(component, scope, other),
+            )
             miss, description = _mismatch(scope[ENERGY], (used[0], used[1]), (finer[0], finer[1]))
             if miss <= _MARGIN:
                 break
-            if plan.hidden != hidden:
-                plan = replace(plan, hidden=hidden)
+            if plan.closed_form or plan.hidden != hidden:
+                plan = plan._replace(closed_form=False, hidden=hidden)
             elif plan.level + 2 < len(LEVELS):
-                plan = replace(plan, level=plan.level + 1)
+                plan = plan._replace(level=plan.level + 1)
             elif plan.direct_slope:
-                plan = replace(plan, direct_slope=False)
+                plan = plan._replace(direct_slope=False)
             else:
                 if miss > 1:
                     warn(
-                        f"{component.key}: the integration over radiation and spread has not converged: with a "
-                        f"finer rule, {description}; list every narrow peak, step and kink under peaks"
+                        f"{component.key}: the integration over radiation and spread has not converged: "
+                        f"with a finer rule, {description}; list every narrow peak, step and kink under peaks"
                     )
                 break
         self._plans[component] = plan
@@ -177,7 +180,9 @@ def _for_each(
 
 def _is_bare(component: Component, scope: Scope) -> bool:
     """Whether there is nothing to integrate."""
-    return (component.radiator is None and component.spread(scope) is None) or not len(scope[ENERGY])
+    if not component.convolved or not len(scope[ENERGY]):
+        return True
+    return component.radiator is None and component.stages(scope)[0] is None
 
 
 def _scaled_born(component: Component, scope: Scope) -> Array:

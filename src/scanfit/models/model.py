@@ -1,13 +1,14 @@
 """A channel's model: a sum of components."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.errors import InputError, Warn
+from scanfit.errors import InputError, ModelError, Warn
 from scanfit.models.binding import Namespace
-from scanfit.models.born import ENERGY
+from scanfit.models.born import ENERGY, Scope, Value
 from scanfit.models.component import Component
 from scanfit.models.spec import ComponentSpec
 from scanfit.units import Units
@@ -50,20 +51,21 @@ class Model:
         self, values: Mapping[str, float], columns: Mapping[str, Array]
     ) -> list[tuple[float, float]]:
         """The centre and visible full width of each known peak and of its image in the radiation cut."""
-        features: set[tuple[float, float]] = set()
+        narrowest: dict[float, float] = {}
         with np.errstate(all="ignore"):
             for part in self.parts:
                 scope = {**values, **{name: columns[name] for name in part.columns}}
-                # A running mass is found by iteration, which needs a start of the right size.
-                start = np.float64(max((abs(values[name]) for name in part.names), default=1.0))
-                for mass, width in part.peaks({**scope, ENERGY: start}):
-                    at_peak = {**scope, ENERGY: mass}
-                    spread = None if part.spec.spread is None else part.spec.spread.evaluate(at_peak)
-                    blur = 0.0 if spread is None else _FWHM_PER_SIGMA * spread
-                    stretches = [1.0]
-                    if part.spec.x_max is not None:
-                        stretches.append(1 / np.sqrt(1 - part.spec.x_max.evaluate(at_peak)))
-                    for stretch in stretches:
-                        pairs = np.broadcast(mass * stretch, np.hypot(width * stretch, blur))
-                        features.update((float(a), float(b)) for a, b in pairs if np.isfinite(a + b))
-        return sorted(features)
+                # Peaks that no integral needs may be anything, such as a width that only enters squared.
+                with suppress(ModelError):
+                    for centre, width in _features(part, scope):
+                        narrowest[float(centre)] = min(float(width), narrowest.get(centre, np.inf))
+        return sorted(narrowest.items())
+
+
+def _features(part: Component, scope: Scope) -> Iterator[tuple[Value, ...]]:
+    # Any energy will do as the start from which a running mass is found.
+    for mass, width in part.peaks({**scope, ENERGY: 1.0}):
+        spread, x_max, _ = part.stages({**scope, ENERGY: mass})
+        blur = 0.0 if spread is None else _FWHM_PER_SIGMA * spread
+        for stretch in [1.0] if x_max is None else [1.0, 1 / np.sqrt(1 - x_max)]:
+            yield from np.broadcast(mass * stretch, np.hypot(width * stretch, blur))

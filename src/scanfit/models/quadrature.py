@@ -29,10 +29,10 @@ class Resolution:
 
 
 LEVELS = (
-    Resolution(8, 4.0, 1, (1.3, 3.9, 7.0), 5.7, 22, 5, 2e-4, 64),
-    Resolution(10, 3.3, 3, (1.4, 4.4, 8.0), 6.5, 30, 6, 1.3e-4, 32),
-    Resolution(14, 2.2, 16, (1.1, 3.4, 6.0, 8.5), 7.0, 38, 7, 9e-5, 16),
-    Resolution(20, 1.7, 96, (1.0, 3.0, 5.0, 7.0, 9.0), 7.5, 46, 8, 6e-5, 4),
+    Resolution(8, 4.0, 1, (0.0, 3.3, 7.0), 5.7, 21, 6, 2e-4, 64),
+    Resolution(10, 3.3, 3, (1.4, 4.4, 8.0), 6.5, 28, 7, 1.3e-4, 32),
+    Resolution(14, 2.2, 16, (1.1, 3.4, 6.0, 8.5), 7.0, 38, 8, 9e-5, 16),
+    Resolution(20, 1.7, 96, (1.0, 3.0, 5.0, 7.0, 9.0), 7.5, 46, 9, 6e-5, 4),
 )
 
 
@@ -50,12 +50,23 @@ def hermite(order: int) -> tuple[Array, Array]:
     return nodes, weights / weights.sum()
 
 
+def _jacobi_nodes(order: int, power: float) -> Array:
+    """The nodes of the Gauss rule for the weight u^power on [0, 1], from its recurrence."""
+    degree = np.arange(order)
+    twice = 2 * degree + power
+    beside = (2 * degree * (degree + power) / twice)[1:] / np.sqrt(twice[1:] ** 2 - 1)
+    roots = np.linalg.eigvalsh(np.diag(power**2 / (twice * (twice + 2))) + np.diag(beside, -1))
+    nodes: Array = (roots + 1) / 2
+    return nodes
+
+
 class SingularRule:
     """Fixed nodes on [0, 1] that integrate u^(v−1) times a polynomial exactly, for any v."""
 
     def __init__(self, order: int) -> None:
         # The first node stands for u = 0, where most of the integral is when v is small.
-        self.nodes = np.concatenate([[1e-30], legendre(order - 1)[0]])
+        # The others make this a Gauss-Radau rule at the J/ψ's v, and nearly one from the φ to the Z.
+        self.nodes = np.concatenate([[1e-30], _jacobi_nodes(order - 1, 0.077)])
         self._log_nodes = np.log(self.nodes)
         self._degrees = np.arange(float(order))
         self._from_moments = np.linalg.inv(np.polynomial.legendre.legvander(2 * self.nodes - 1, order - 1))
@@ -65,7 +76,8 @@ class SingularRule:
         # v ∫ u^(v−1) P_j(2u − 1) du is the product of (v − i)/(v + i) over i ≤ j.
         moments = np.multiply.accumulate((exponent - self._degrees) / (exponent + self._degrees), axis=-1)
         weights: Array = moments @ self._from_moments
-        return weights * np.exp((1 - exponent) * self._log_nodes) / exponent
+        weights *= np.exp((1 - exponent) * self._log_nodes) / exponent
+        return weights
 
 
 singular_rule = cache(SingularRule)
@@ -123,6 +135,10 @@ class Rule:
     energy: Array
     weights: Array
     owner: Indices
+
+    @property
+    def nbytes(self) -> int:
+        return self.energy.nbytes + self.weights.nbytes
 
     def integrate(self, born: Array) -> Array:
         """From the Born term at `energy`, with any leading axes, to shape (..., 2, points)."""

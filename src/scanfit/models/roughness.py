@@ -11,6 +11,9 @@ from scanfit.expressions.nodes import Call, Chain, Node, walk
 from scanfit.models.born import ENERGY
 from scanfit.models.quadrature import ladder
 
+# Pairs of a centre and a width.
+Features = tuple[tuple[float, float], ...]
+
 MOST_FEATURES = 12
 
 _SWITCH_AT_EQUALITY = [FUNCTIONS[name] for name in (*COMPARISONS, "min", "max")]
@@ -55,7 +58,7 @@ def hidden_features(
     high: float,
     peaks: Sequence[tuple[float, float]],
     thresholds: Sequence[float],
-) -> tuple[tuple[float, float], ...]:
+) -> Features:
     """The (centre, width) of what is sharp in `born` and is not among the `peaks` or `thresholds`.
 
     Panels are halved until a polynomial describes each; the smallest ones mark the features.

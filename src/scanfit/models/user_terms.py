@@ -92,5 +92,5 @@ class Function(Born):
         if result.dtype.kind not in "biuf":
             raise ModelError(f"{self.key}: it must return numbers, but returned {returned!r:.60}")
         if type(result) is not np.ndarray and isinstance(result, np.ma.MaskedArray):
-            result = result.astype(np.float64).filled(np.nan)
+            result = np.where(result.mask, np.nan, result.data)
         return np.array(result, dtype=np.float64)
