@@ -8,6 +8,7 @@ import numpy as np
 from scanfit.results.fit import KINDS, Estimate, Result
 from scanfit.results.points import ChannelResult
 from scanfit.units import Units
+from scanfit.writers.names import file_stems
 from scanfit.writers.rounding import UNDEFINED, Rounding, fixed, plain
 from scanfit.writers.tables import EMPTY, Cell, Table, cells
 
@@ -143,7 +144,9 @@ def cross_section_table(result: Result, name: str) -> Table:
         ]
         if channel.correction is not None and born is not None and born_error is not None:
             rounding = Rounding.of(born[point], born_error[point])
-            row.append(Cell(plain(channel.correction[point], 4), float(channel.correction[point])))
+            row.append(
+                value_cell(channel.correction[point], Rounding.to_digits(channel.correction[point], 4))
+            )
             row += [value_cell(born[point], rounding), error_cell(born_error[point], rounding)]
         rows.append(row)
     unit = units.cross_section
@@ -173,7 +176,7 @@ def pull_table(result: Result) -> Table:
         rows.append(
             [
                 Cell(name, label=channel.label),
-                Cell(plain(channel.energy[point], 8), channel.energy[point]),
+                Cell(plain(channel.energy[point], 8), float(channel.energy[point])),
                 value_cell(channel.cross_section[point], rounding),
                 error_cell(channel.error[point], rounding),
                 value_cell(channel.model[point], rounding),
@@ -202,3 +205,11 @@ def _shifts(result: Result) -> Iterator[tuple[str, str, float]]:
             for point in np.argsort(-np.abs(sizes))[:LARGEST]:
                 energy = plain(result.scans[scan].energy[point], 8)
                 yield source, f"{scan}, W = {energy} {result.units.energy}", sizes[point]
+
+
+def published_tables(result: Result) -> dict[str, Table]:
+    """The tables that go into a paper, by the names of their files."""
+    tables = {"parameters": parameter_table(result), "budget": budget_table(result)}
+    for name, stem in file_stems(result.channels).items():
+        tables[f"cross-section-{stem}"] = cross_section_table(result, name)
+    return tables

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Iterable
 
-LONGEST_STEM = 80
+LONGEST_STEM = 40  # so that a HEPData table name made from it stays within 64 characters
+LONGEST_KEY = 200
 
 
 def file_stems(names: Iterable[str]) -> dict[str, str]:
@@ -19,7 +20,7 @@ def root_keys(names: Iterable[str]) -> dict[str, str]:
     """For each name a distinct key: the name itself, unless ROOT would read a path or a cycle into it."""
 
     def safe(name: str) -> str:
-        return re.sub(r"[/:;\x00-\x1f]|^[.\s]|\s$", "_", name)[: 2 * LONGEST_STEM] or "_"
+        return re.sub(r"[/:;\x00-\x1f]|^[.\s]|\s$", "_", name)[:LONGEST_KEY] or "_"
 
     return distinct(names, safe, str)
 

@@ -41,6 +41,11 @@ class Rounding:
         size = _decimal(max(abs(value), error) if math.isfinite(value) else error).adjusted()
         return cls(place, size if size < -3 or place > 2 else 0)
 
+    @classmethod
+    def to_digits(cls, value: float, digits: int) -> "Rounding":
+        """For a number without an error, in a column where all should have as many digits."""
+        return cls(_decimal(value).adjusted() + 1 - digits if 1e-4 < abs(value) < 1e6 else None)
+
     def value(self, value: float) -> str:
         if self.place is None or not math.isfinite(value):
             return plain(value)

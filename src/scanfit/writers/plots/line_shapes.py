@@ -114,7 +114,7 @@ def solutions(found: Solutions, name: str | None = None, ax: Axes | None = None)
     curves = [result.curves[name] for result in found.solutions[:MOST_SOLUTIONS] if name in result.curves]
     _frame(ax, best, points, curves, shown, _scale(points, None))
     entries: Entries = [(_draw_data(ax, points), "Data")]
-    for index, (curve, dashes) in enumerate(zip(curves, cycle(("-", *style.DASHES)))):
+    for index, (curve, dashes) in enumerate(zip(curves, cycle(style.LINE_STYLES))):
         color, worse = style.COLORS[index], index >= found.equally_good
         (line,) = ax.plot(curve.energy, curve.value, color=color, ls=dashes, linewidth=1 if worse else 2)
         for component in curve.components.values():

@@ -57,7 +57,7 @@ def contour(study: Contour, ax: Axes | None = None) -> Axes:
     (best,) = ax.plot(*study.best, "+", color="black", markersize=10, mew=1.5, label="Best fit", zorder=4)
     handles = [best]
     heights = study.delta_chi2.T
-    for (level, height), dashes in zip(study.levels.items(), cycle(("-", *style.DASHES))):
+    for (level, height), dashes in zip(study.levels.items(), cycle(style.LINE_STYLES)):
         if np.any(heights < height) and min(heights.shape) > 1:
             bounds = [np.nanmin(heights) - 1, height]
             ax.contourf(study.x, study.y, heights, bounds, colors=[style.BLUE], alpha=0.18)

@@ -26,6 +26,7 @@ COLORS = (
 BLUE, ORANGE, RED, GREY = COLORS[:4]
 BAND = "#e6e9e9"
 DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))
+LINE_STYLES: tuple[Any, ...] = ("-", *DASHES)
 LONGEST_TEXT = 40
 
 # mplhep's ROOT style, at sizes that stay legible in one column of a journal.
