@@ -1,0 +1,67 @@
+"""Simultaneous fits of correlated e⁺e⁻ energy scans.
+
+The names in `__all__` and the module `scanfit.plot` are public; all else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from scanfit.version import __version__
+
+if TYPE_CHECKING:
+    from scanfit import plot
+    from scanfit.analysis import Analysis, load
+    from scanfit.errors import InputError, ScanfitError
+    from scanfit.lineshape import LineShape
+    from scanfit.readers.inspection import inspect_file
+    from scanfit.results.fit import Result
+    from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
+    from scanfit.writers.export import export
+    from scanfit.writers.reading import read_result
+    from scanfit.writers.report import write_report
+
+__all__ = [
+    "Analysis",
+    "Comparison",
+    "Contour",
+    "InputError",
+    "LineShape",
+    "Profile",
+    "Result",
+    "ScanfitError",
+    "Solutions",
+    "Toys",
+    "__version__",
+    "export",
+    "inspect_file",
+    "load",
+    "plot",
+    "read_result",
+    "write_report",
+]
+
+# Imported on first use, so that `scanfit --help` does not wait for NumPy.
+_HOMES = {
+    "analysis": ("Analysis", "load"),
+    "errors": ("InputError", "ScanfitError"),
+    "lineshape": ("LineShape",),
+    "readers.inspection": ("inspect_file",),
+    "results.fit": ("Result",),
+    "results.studies": ("Comparison", "Contour", "Profile", "Solutions", "Toys"),
+    "writers.export": ("export",),
+    "writers.reading": ("read_result",),
+    "writers.report": ("write_report",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "plot":
+            return import_module("scanfit.plot")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"scanfit.{home}"), name)
+        raise AttributeError(f"module 'scanfit' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -19,6 +19,10 @@ class ModelError(InputError):
     """A model has no value at these parameters: bad input at the start, a wall during a fit."""
 
 
+class FitError(ScanfitError):
+    """A study needs a valid fit to start from, and there is none."""
+
+
 @contextmanager
 def about(subject: str) -> Iterator[None]:
     """Put `subject`, a file or a key, in front of the message of any input error raised inside."""

@@ -1,0 +1,5 @@
+import sys
+
+from scanfit.cli import main
+
+sys.exit(main())

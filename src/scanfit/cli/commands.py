@@ -1,0 +1,172 @@
+"""One function for each command. Each returns whether its outcome is valid."""
+
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import scanfit
+from scanfit.errors import InputError
+from scanfit.writers.display import print_record, print_table
+from scanfit.writers.folders import check_writable
+
+if TYPE_CHECKING:
+    from scanfit.results.studies import Study
+
+
+def _sharing(options: Namespace) -> dict[str, Any]:
+    return {"workers": options.workers, "scheduler": options.scheduler, "progress": True}
+
+
+def _load(options: Namespace) -> "scanfit.Analysis":
+    if hasattr(options, "output"):
+        check_writable(options.output)
+    return scanfit.load(options.file, **_sharing(options))
+
+
+def _say(text: str) -> None:
+    sys.stdout.flush()
+    print(text, file=sys.stderr)
+
+
+def _warn(warnings: Iterable[str]) -> None:
+    for warning in dict.fromkeys(warnings):
+        _say(f"warning: {warning}")
+
+
+def _show(record: "scanfit.Result | Study", warnings: Iterable[str], options: Namespace) -> None:
+    print_record(record)
+    _warn(warnings)
+    _say(
+        f"Written to {options.output}"
+        + (f"; open {Path(options.output, 'report.html')}" if options.plots else "")
+    )
+
+
+def _finish(study: "Study", warnings: Iterable[str], options: Namespace) -> None:
+    study.save(options.output, plots=options.plots)
+    _show(study, warnings, options)
+
+
+def example(options: Namespace) -> bool:
+    _say(f"Written. Now run: scanfit fit {scanfit.write_example(options.name, options.folder)}")
+    return True
+
+
+def inspect(options: Namespace) -> bool:
+    rows = [
+        (offer.name, offer.kind, offer.detail, offer.usage) for offer in scanfit.inspect_file(options.file)
+    ]
+    print_table(options.file, ("name", "kind", "holds", "in an analysis file"), rows)
+    return True
+
+
+def check(options: Namespace) -> bool:
+    from scanfit.writers.jsonfile import check_json
+
+    checked = _load(options).check()
+    if options.json:
+        print(check_json(checked))
+    else:
+        print_record(checked)
+    _warn(checked.warnings)
+    return True
+
+
+def fit(options: Namespace) -> bool:
+    result = _load(options).fit(method=options.method, minos=options.minos)
+    result.save(options.output, plots=options.plots, dense=options.dense)
+    _show(result, result.warnings, options)
+    return result.valid
+
+
+def compare(options: Namespace) -> bool:
+    comparison = _load(options).compare()
+    results = comparison.results
+    shared = set.intersection(*(set(result.warnings) for result in results.values()))
+    warnings = [
+        text if text in shared else f"{name}: {text}" for name, it in results.items() for text in it.warnings
+    ]
+    _finish(comparison, warnings, options)
+    return all(result.valid for result in results.values())
+
+
+def profile(options: Namespace) -> bool:
+    import numpy as np
+
+    study: scanfit.Profile | scanfit.Contour
+    if options.second is not None:
+        for name in "range", "upper_limit", "null":
+            if getattr(options, name) is not None:
+                raise InputError(f"--{name.replace('_', '-')} applies to one parameter, not to a contour")
+        grid = {} if options.points is None else {"points": options.points}
+        study = _load(options).contour(
+            options.parameter, options.second, method=options.method, **grid, **_sharing(options)
+        )
+    else:
+        if options.points is not None and (options.range is None or not 2 <= options.points <= 100_000):
+            raise InputError(
+                "--points takes 2 to 100,000 values, and needs --range; without, the profile finds its own"
+            )
+        study = _load(options).profile(
+            options.parameter,
+            values=options.range and np.linspace(options.range[0], options.range[1], options.points or 41),
+            confidence_level=options.upper_limit,
+            null=options.null,
+            method=options.method,
+            **_sharing(options),
+        )
+    _finish(study, study.warnings, options)
+    return True
+
+
+def solutions(options: Namespace) -> bool:
+    found = _load(options).solutions(
+        starts=options.starts, seed=options.seed, method=options.method, **_sharing(options)
+    )
+    _finish(found, found.warnings, options)
+    return found.solutions[0].valid
+
+
+def toys(options: Namespace) -> bool:
+    drawn = _load(options).toys(options.n, seed=options.seed, method=options.method, **_sharing(options))
+    interrupted = drawn.toys < drawn.requested
+    options.plots &= not interrupted
+    _finish(drawn, drawn.warnings, options)
+    if interrupted:
+        raise KeyboardInterrupt
+    return drawn.failed < drawn.toys
+
+
+def reduce(options: Namespace) -> bool:
+    analysis = _load(options)
+    path = analysis.reduce(options.output)
+    _warn(analysis.warnings)
+    _say(f"Written. Now run: scanfit fit {path}")
+    return True
+
+
+def report(options: Namespace) -> bool:
+    scanfit.write_report(options.folder)
+    _say(f"Written; open {Path(options.folder, 'report.html')}")
+    return True
+
+
+def export(options: Namespace) -> bool:
+    folders = {name: getattr(options, name) for name in ("hepdata", "latex", "csv")}
+    if not any(folders.values()):
+        raise InputError("say what to export: --hepdata DIR, --latex DIR or --csv DIR")
+    result = scanfit.read_result(options.folder)
+    scanfit.export(result, **folders)
+    _warn([] if result.valid else ["This fit is not valid, and the export is marked so."])
+    _say(f"Written to {', '.join(dict.fromkeys(filter(None, folders.values())))}")
+    return result.valid
+
+
+def schema(options: Namespace) -> bool:
+    from scanfit.config.schema import AnalysisFile
+
+    print(json.dumps(AnalysisFile.model_json_schema(), indent=1))
+    return True

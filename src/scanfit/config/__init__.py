@@ -1,0 +1,1 @@
+"""Validates an analysis file and assembles readers, measurement and models from it."""

@@ -1,0 +1,1 @@
+"""What is minimised: the global χ² and the likelihood."""

@@ -1,0 +1,110 @@
+"""The global χ² = Δᵀ V⁻¹ Δ, with V at the measurement and a live slope, or frozen at a prediction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanfit.arrays import Array, Indices
+from scanfit.cost.base import Linearised, Quadratic
+from scanfit.cost.covariance import Covariance, Factor
+from scanfit.cost.parameters import Parameters
+from scanfit.cost.prediction import Prediction, Predictor
+from scanfit.errors import ModelError
+from scanfit.measurement.layout import Draw
+from scanfit.measurement.measurement import Measurement
+
+
+@dataclass(frozen=True, eq=False)
+class _Evaluation:
+    key: bytes
+    prediction: Prediction
+    residual: Array
+    factor: Factor
+    value: float
+
+
+def with_energy_term(measurement: Measurement, shifts: Array, slope: Array) -> Array:
+    """The shifts of Δ = σ − σ^the(W), from those of σ."""
+    return shifts - slope[:, None] * measurement.energy_shifts
+
+
+def predicted_shifts(measurement: Measurement, sigma: Array) -> Array:
+    """The shifts of σ, evaluated at the prediction `sigma` for all cells."""
+    return measurement.propagate(sigma, measurement.predicted_count_variance(sigma))
+
+
+class Chi2:
+    """With `frozen` (the shifts of Δ), all of V is held at that; else its energy term follows θ."""
+
+    def __init__(
+        self,
+        measurement: Measurement,
+        predictor: Predictor,
+        parameters: Parameters,
+        frozen: Array | None = None,
+    ) -> None:
+        self.measurement, self.predictor, self.parameters = measurement, predictor, parameters
+        layout = measurement.layout
+        self._sigma = measurement.sigma[layout.used]
+        self._shifts = measurement.shifts if frozen is None else frozen
+        self._moving = np.flatnonzero(measurement.energy_shifts.any(axis=0) & (frozen is None))
+        self._moving_sigma = self._shifts[:, self._moving]
+        self._moving_energy = measurement.energy_shifts[:, self._moving]
+        self._moving_local = int(np.count_nonzero(self._moving < layout.columns.local_count))
+        self._covariance = Covariance(layout.sites, layout.columns.local_count, self._shifts, self._moving)
+        self._last: _Evaluation | None = None
+
+    def __call__(self, theta: Array) -> float:
+        return self._evaluate(theta).value
+
+    def quadratic(self, theta: Array, vary: Indices, steps: Array) -> Quadratic:
+        here = self._evaluate(theta)
+        whitened = here.factor.whiten(
+            np.column_stack([here.residual, self._jacobian(here, theta, vary, steps)])
+        )
+        products = whitened.T @ whitened
+        return Quadratic(products[0, 1:], products[1:, 1:]).constrained(self.parameters, theta, vary)
+
+    def linearised(self, theta: Array, vary: Indices, steps: Array) -> Linearised:
+        here = self._evaluate(theta)
+        shifts = self._shifts.copy()
+        shifts[:, self._moving] = self._moving_shifts(here.prediction)
+        fitted = self._fitted(here, shifts, self.measurement.layout.columns.local_count)
+        return Linearised(
+            here.residual, self._jacobian(here, theta, vary, steps), shifts, here.factor, fitted
+        )
+
+    def _evaluate(self, theta: Array) -> _Evaluation:
+        key, last = theta.tobytes(), self._last
+        if last is not None and last.key == key:
+            return last
+        prediction = self.predictor(theta)
+        if last is None or len(self._moving):
+            factor = self._covariance.factorise(self._moving_shifts(prediction))
+        else:
+            factor = last.factor
+        residual = self._sigma - prediction.value
+        whitened = factor.whiten(residual)
+        value = float(whitened @ whitened) + self.parameters.penalty(theta)
+        if not value < np.inf:
+            raise ModelError("the χ² is not finite")
+        self._last = _Evaluation(key, prediction, residual, factor, value)
+        return self._last
+
+    def _moving_shifts(self, prediction: Prediction) -> Array:
+        return self._moving_sigma - prediction.slope[:, None] * self._moving_energy
+
+    def _fitted(self, here: _Evaluation, shifts: Array, local_count: int) -> Draw:
+        pulled = -shifts * here.factor.solve(here.residual)[:, None]
+        sites = self.measurement.layout.sites
+        return Draw(sites.total(pulled[:, :local_count]), pulled[:, local_count:].sum(axis=0))
+
+    def _jacobian(self, here: _Evaluation, theta: Array, vary: Indices, steps: Array) -> Array:
+        """∂(σ^the + D δW)/∂θ at the fitted δW, which makes the gradient exact although V moves."""
+        jacobian = self.predictor.jacobian(theta, here.prediction, vary, steps)
+        if not len(self._moving):
+            return jacobian.value
+        fitted = self._fitted(here, self._moving_shifts(here.prediction), self._moving_local)
+        energy_shift = np.sum(self._moving_energy * fitted.at(self.measurement.layout.sites.site), axis=1)
+        total: Array = jacobian.value + jacobian.slope * energy_shift[:, None]
+        return total

@@ -1,0 +1,109 @@
+"""The models of all channels, evaluated on the stacked points."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanfit.arrays import Array, Indices
+from scanfit.cost.parameters import Parameters
+from scanfit.errors import ModelError, Warn
+from scanfit.measurement.layout import Layout
+from scanfit.models import Evaluator, Model, Peak
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelModel:
+    """A channel's model with the columns that it reads, at the channel's cells."""
+
+    model: Model
+    columns: Mapping[str, Array]
+    peaks: tuple[Peak, ...]  # as declared for its formulas and functions
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    value: Array
+    slope: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One channel's share of the stacked points."""
+
+    model: Model
+    columns: Mapping[str, Array]
+    span: slice
+    depends_on: frozenset[int]
+
+
+class Predictor:
+    """Predicts the data points, or with `all_cells` also the cells that only feed other channels."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        models: Mapping[str, ChannelModel],
+        parameters: Parameters,
+        evaluator: Evaluator,
+        *,
+        all_cells: bool,
+    ) -> None:
+        self.parameters, self.evaluator = parameters, evaluator
+        wanted = layout.used | all_cells
+        self.energy = layout.inputs["energy"][wanted]
+        shapes = parameters.behind(name for entry in models.values() for name in entry.model.shape_names)
+        self.reshapes = np.array([name in shapes for name in parameters.free], dtype=bool)
+        self.parts: dict[str, Part] = {}
+        for name, entry in models.items():
+            names = parameters.behind(entry.model.names)
+            self.parts[name] = Part(
+                entry.model,
+                {column: values[wanted[layout.cells[name]]] for column, values in entry.columns.items()},
+                (layout.cells if all_cells else layout.points)[name],
+                frozenset(index for index, free in enumerate(parameters.free) if free in names),
+            )
+
+    def __call__(self, theta: Array, energy: Array | None = None) -> Prediction:
+        energy = self.energy if energy is None else energy
+        prediction = Prediction(np.empty(len(energy)), np.empty(len(energy)))
+        self._fill(prediction, theta, energy, None)
+        return prediction
+
+    def _fill(self, prediction: Prediction, theta: Array, energy: Array, changed: int | None) -> None:
+        values = self.parameters.values(theta)
+        for part in self.parts.values():
+            if changed is None or changed in part.depends_on:
+                prediction.value[part.span], prediction.slope[part.span] = self.evaluator.evaluate(
+                    part.model, energy[part.span], values, part.columns
+                )
+
+    def jacobian(
+        self, theta: Array, base: Prediction, vary: Indices, steps: Array, energy: Array | None = None
+    ) -> Prediction:
+        """∂/∂θ[vary] as (points, len(vary)), by a step forward, or backward where that is barred."""
+        energy = self.energy if energy is None else energy
+        values, slopes = np.tile(base.value, (len(vary), 1)), np.tile(base.slope, (len(vary), 1))
+        taken = np.empty(len(vary))
+        for row, index in enumerate(vary.tolist()):
+            moved = theta.copy()
+            step = steps[row]
+            if not self.parameters.lower[index] <= theta[index] + step <= self.parameters.upper[index]:
+                step = -step
+            try:
+                moved[index] = theta[index] + step
+                self._fill(Prediction(values[row], slopes[row]), moved, energy, index)
+            except ModelError:
+                moved[index] = theta[index] - step
+                self._fill(Prediction(values[row], slopes[row]), moved, energy, index)
+            taken[row] = moved[index] - theta[index]
+        return Prediction((values - base.value).T / taken, (slopes - base.slope).T / taken)
+
+    def verify(self, theta: Array, warn: Warn) -> bool:
+        """Have every integration check itself. True if one was refined, which outdates earlier values."""
+        values = self.parameters.values(theta)
+        refined = [
+            self.evaluator.verify(part.model, self.energy[part.span], values, part.columns, warn)
+            for part in self.parts.values()
+        ]
+        return any(refined)

@@ -1,0 +1,1 @@
+"""Minimising a cost, and everything that is learnt from one fit or from many."""

@@ -1,0 +1,113 @@
+"""The three methods: which cost each one minimises, and from where."""
+
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.cost.base import Cost
+from scanfit.cost.chi2 import Chi2, predicted_shifts, with_energy_term
+from scanfit.cost.likelihood import Likelihood
+from scanfit.cost.prediction import Predictor
+from scanfit.errors import InputError, ModelError, Warn, nearest
+from scanfit.fitting.descent import descend
+from scanfit.fitting.minimum import Minimum, minimise
+from scanfit.fitting.problem import METHODS, Problem
+from scanfit.models import Evaluator
+
+# chi2-predicted has settled when a new V lets the χ² fall by less than this: 0.002 of an error.
+SETTLED = 4e-6
+MOST_ROUNDS = 60
+
+
+class Fitter:
+    """One method applied to one problem. It starts with nothing cached."""
+
+    def __init__(self, problem: Problem, method: str | None = None) -> None:
+        self.problem, self.method = problem, problem.method if method is None else method
+        if self.method not in METHODS:
+            raise InputError(f"{self.method!r} is no method{nearest(self.method, METHODS)}")
+        layout, evaluator = problem.measurement.layout, Evaluator()
+        self.points = Predictor(layout, problem.models, problem.parameters, evaluator, all_cells=False)
+        self.cells = self.points
+        if not layout.used.all():
+            self.cells = Predictor(layout, problem.models, problem.parameters, evaluator, all_cells=True)
+
+    def with_outcome(self, observed: Array, centres: Array) -> Self:
+        """For another outcome of the same experiment and of the outside measurements."""
+        other = copy(self)
+        measurement = self.problem.measurement.with_observed(observed)
+        parameters = self.problem.parameters.with_centres(centres)
+        other.problem = replace(self.problem, measurement=measurement, parameters=parameters)
+        return other
+
+    def chi2(self) -> Chi2:
+        return Chi2(self.problem.measurement, self.points, self.problem.parameters)
+
+    def chi2_without_energy_term(self) -> Chi2:
+        measurement = self.problem.measurement
+        return Chi2(measurement, self.points, self.problem.parameters, measurement.shifts)
+
+    def frozen_chi2(self, theta: Array) -> Chi2:
+        measurement, prediction = self.problem.measurement, self.cells(theta)
+        shifts = predicted_shifts(measurement, prediction.value)
+        frozen = with_energy_term(measurement, shifts, prediction.slope[measurement.layout.used])
+        return Chi2(measurement, self.points, self.problem.parameters, frozen)
+
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.problem.measurement, self.cells, self.problem.parameters)
+
+    def fit(self, warn: Warn, start: Array | None = None) -> Minimum:
+        """Minimise, with the integration checked before and after."""
+        start = self.problem.parameters.start if start is None else start
+        predictor = self.points if self.method == "chi2" else self.cells
+        predictor.verify(start, lambda _: None)
+        minimum = self.minimise(start)
+        for _ in range(4):
+            if not predictor.verify(minimum.theta, warn):
+                return minimum
+            minimum = self.minimise(minimum.theta, minimum.scale)
+        warn("The line shapes' integration was still being refined after four fits; they may be inaccurate.")
+        return minimum
+
+    def minimise(self, start: Array, scale: Array | None = None) -> Minimum:
+        if self.method == "chi2":
+            return minimise(self.chi2(), start, scale)
+        # The plain χ² is the cheapest way to get near, and the most forgiving of a poor start.
+        rough = descend(self.chi2(), start, np.arange(len(start)), scale, tolerance=0.3)
+        run = self._minimise_likelihood if self.method == "likelihood" else self._minimise_predicted
+        with suppress(ModelError):
+            return run(rough.theta, rough.scale)
+        return run(start, scale)
+
+    def _minimise_likelihood(self, start: Array, scale: Array | None) -> Minimum:
+        cost = self.likelihood()
+        minimum = minimise(cost, start, scale)
+        for _ in range(3):
+            if not cost.restart(minimum.theta):
+                break
+            minimum = minimise(cost, minimum.theta, minimum.scale)
+        return minimum
+
+    def _minimise_predicted(self, theta: Array, scale: Array | None) -> Minimum:
+        share, previous = 1.0, np.zeros(len(theta))
+        for _ in range(MOST_ROUNDS):
+            cost: Cost = self.frozen_chi2(theta)
+            before = cost(theta)
+            descent = descend(cost, theta, np.arange(len(theta)), scale, tolerance=SETTLED / 10)
+            scale = descent.scale
+            if before - descent.value < SETTLED:
+                return minimise(cost, descent.theta, scale)
+            step = descent.theta - theta
+            # Where V and θ chase each other back and forth, shorter moves let them settle.
+            share = (
+                share / 2
+                if np.sum(step * previous / scale**2) < -0.5 * np.sum((previous / scale) ** 2)
+                else share
+            )
+            theta, previous = descent.theta - (1 - share) * step, step
+        unsettled = f"V and the parameters did not settle in {MOST_ROUNDS} rounds; use the method likelihood"
+        return replace(minimise(cost, descent.theta, scale), failure=unsettled)

@@ -1,0 +1,114 @@
+"""Finds a cost's minimum and its HESSE errors, and says what is wrong with it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanfit.arrays import Array, Indices
+from scanfit.cost.base import Cost
+from scanfit.fitting.degeneracy import flat_directions
+from scanfit.fitting.descent import Descent, descend, difference_steps, invert
+from scanfit.fitting.minuit import Polished, polish
+from scanfit.fitting.slices import Slice, Slicer
+
+ATTEMPTS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Minimum:
+    cost: Cost
+    theta: Array
+    value: float
+    scale: Array
+    covariance: Array  # NaN for a parameter that has no error
+    interior: Indices  # the parameters that HESSE varied
+    at_limit: frozenset[int]
+    undetermined: tuple[tuple[int, ...], ...]  # groups of parameters that share a flat direction
+    failure: str | None  # why the minimisation itself cannot be trusted
+
+    @property
+    def valid(self) -> bool:
+        return self.failure is None and not self.undetermined
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(self.covariance.diagonal())
+
+    @property
+    def steps(self) -> Array:
+        return difference_steps(self.cost.parameters, self.theta, self.scale)
+
+    @property
+    def slicer(self) -> Slicer:
+        return Slicer(self.cost, Slice(self.theta, self.value), self.scale, self.covariance)
+
+
+def minimise(cost: Cost, start: Array, scale: Array | None = None) -> Minimum:
+    """Gauss-Newton, MIGRAD and HESSE, in turn until they agree."""
+    parameters, everything = cost.parameters, np.arange(len(start))
+    descent = descend(cost, start, everything, scale)
+    blocked: set[int] = set()
+    earlier: tuple[Indices, Array] | None = None
+    for attempt in range(ATTEMPTS):
+        on_limit = (descent.theta <= parameters.lower) | (descent.theta >= parameters.upper)
+        at_limit = blocked | set(np.flatnonzero(on_limit).tolist())
+        inside = np.array([index for index in everything if index not in at_limit], dtype=np.intp)
+        flat = flat_directions(cost, descent, inside)
+        interior = np.array([index for index in inside if index not in flat], dtype=np.intp)
+        if not len(interior):
+            polished = Polished(descent.theta, descent.value, True, np.zeros((0, 0)), True, set(), None)
+            break
+        if earlier is not None and np.array_equal(earlier[0], interior):
+            polished = polish(cost, descent.theta, interior, earlier[1], near=True)
+        else:
+            foreseen = invert(descent.quadratic.curvature[interior][:, interior])
+            polished = polish(cost, descent.theta, interior, foreseen, near=descent.converged and not attempt)
+        # After a real move, the limits and the flat directions have to be looked at again.
+        moved = descent.value - polished.value > 1e-2
+        if (polished.well_scaled and not moved) or attempt == ATTEMPTS - 1:
+            break
+        earlier = None if polished.covariance is None else (interior, polished.covariance)
+        blocked = set() if moved else blocked | _nearest_limit(descent, cost, polished.blocked)
+        descent = descend(cost, polished.theta, everything, descent.scale)
+
+    covariance = np.zeros((len(start), len(start)))
+    covariance[np.ix_(interior, interior)] = np.nan if polished.covariance is None else polished.covariance
+    failure = _failure(polished, descent)
+    slicer = Slicer(cost, Slice(polished.theta, polished.value), descent.scale, covariance)
+    for index in at_limit:
+        value = polished.theta[index]
+        inward = 1 if value - parameters.lower[index] < parameters.upper[index] - value else -1
+        reach = None if failure else slicer.crossing(index, inward)
+        covariance[index, index] = np.nan if reach is None else reach**2
+    groups = [tuple(group) for group in flat.values()]
+    if not failure:
+        groups += [(index,) for index in sorted(at_limit) if np.isnan(covariance[index, index])]
+    for group in groups:
+        covariance[group, :] = covariance[:, group] = np.nan
+    return Minimum(
+        cost,
+        polished.theta,
+        polished.value,
+        descent.scale,
+        covariance,
+        interior,
+        frozenset(at_limit),
+        tuple(groups),
+        failure,
+    )
+
+
+def _nearest_limit(descent: Descent, cost: Cost, blocked: set[int]) -> set[int]:
+    room = np.minimum(descent.theta - cost.parameters.lower, cost.parameters.upper - descent.theta)
+    return set(sorted(blocked, key=lambda index: room[index] / descent.scale[index])[:1])
+
+
+def _failure(polished: Polished, descent: Descent) -> str | None:
+    if polished.covariance is not None and descent.value - polished.value < 1e-2:
+        return None
+    wall = polished.wall or descent.wall
+    if wall:
+        return f"it ends at the edge of a model's domain ({wall}); give that parameter a min or max"
+    if polished.converged and polished.covariance is None:
+        return "HESSE finds no positive-definite covariance at the minimum"
+    return "MIGRAD did not converge; try other starting values"

@@ -1,0 +1,43 @@
+"""An analysis with its inputs read: all that a fit needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from scanfit.cost.parameters import Parameters
+from scanfit.cost.prediction import ChannelModel
+from scanfit.measurement.measurement import Measurement
+from scanfit.results.fit import Provenance
+from scanfit.units import Units
+
+METHODS = ("chi2", "chi2-predicted", "likelihood")
+
+
+@dataclass(frozen=True)
+class Look:
+    label: str | None
+    style: Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    title: str
+    units: Units
+    method: str
+    measurement: Measurement
+    models: Mapping[str, ChannelModel]
+    parameters: Parameters
+    labels: Mapping[str, str]  # of parameters and derived quantities
+    looks: Mapping[str, Look]  # of channels
+    warnings: tuple[str, ...]
+    provenance: Provenance
+
+    @property
+    def ndf(self) -> int:
+        points = int(self.measurement.layout.used.sum())
+        return points + int((self.parameters.weights > 0).sum()) - len(self.parameters.free)
+
+    @property
+    def source_kinds(self) -> dict[str, str]:
+        kinds = {name: source.kind for name, source in self.measurement.layout.sources.items()}
+        constrained = zip(self.parameters.free, self.parameters.weights, strict=True)
+        return kinds | {name: "external" for name, weight in constrained if weight}

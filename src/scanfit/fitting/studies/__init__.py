@@ -1,0 +1,1 @@
+"""What takes many fits: profiles, contours, solutions, toys and the comparison of methods."""

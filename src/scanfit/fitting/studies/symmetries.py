@@ -1,0 +1,140 @@
+"""What the parameters of an interference fit are, and which changes of them leave it as it is."""
+
+import re
+from collections.abc import Collection, Iterable
+from itertools import combinations
+
+import numpy as np
+
+from scanfit.arrays import Array, Mask
+from scanfit.cost.prediction import ChannelModel, Predictor
+from scanfit.errors import ModelError
+from scanfit.expressions import Expression
+from scanfit.models import Peak, State
+
+# Two minima are one if no parameter differs by more than this share of its error.
+SAME = 0.1
+
+
+class Symmetries:
+    """Periods and signs are found by trying them on the models, so a user's formula has them too."""
+
+    def __init__(self, predictor: Predictor, models: Collection[ChannelModel]) -> None:
+        self._predictor = predictor
+        self.parameters = parameters = predictor.parameters
+        self._probe = self._generic_point()
+        self._reference = predictor(self._probe).value
+        self._units = np.eye(len(parameters.free))
+        self.periods = np.array([self._period(unit) for unit in self._units])
+        self.phases: Mask = self.periods > 0
+        states = [state for entry in models for group in entry.model.states for state in group]
+        peaks: list[Peak | State] = [*states, *(peak for entry in models for peak in entry.peaks)]
+        self._sizes = [size for peak in peaks for size in (peak.mass, peak.width)]
+        self._states = [self._behind([s.mass, s.width, s.strength, s.phase]) for s in states]
+        self.masses = self._behind(peak.mass for peak in peaks) | self._named(r"(?i)^mass|^m(\d+$|_|$)")
+        self.masses &= ~self.phases
+        self.widths = self._behind(peak.width for peak in peaks) | self._named(r"(?i)^(width|gamma|g\d*$)")
+        self.widths &= ~self.phases & ~self.masses & ~self._behind(state.strength for state in states)
+        self._named_sizes = self._named(r"(?i)^(mass|width)(_?\w?\d*)$|^(m|gamma)_?\d*$") & ~self.phases
+        self.amplitudes = ~(self.phases | self.masses | self.widths | self._named("(?i)spread"))
+        self._flips = [self._unchanged(self._probe * (1 - 2 * unit)) for unit in self._units]
+
+    def _behind(self, expressions: Iterable[Expression]) -> Mask:
+        names = self.parameters.behind(name for expression in expressions for name in expression.names)
+        return np.array([name in names for name in self.parameters.free], dtype=bool)
+
+    def _named(self, pattern: str) -> Mask:
+        return np.array([re.search(pattern, name) is not None for name in self.parameters.free], dtype=bool)
+
+    def _generic_point(self) -> Array:
+        """Near the start, but with no parameter at a value such as 0 that could fake a symmetry."""
+        start, random = self.parameters.start, np.random.default_rng(0)
+        moved = start.copy()
+        for index in range(len(start)):
+            trial = moved.copy()
+            trial[index] += random.uniform(0.3, 0.6) * (1e-5 * start[index] or self.parameters.typical[index])
+            try:
+                self._predictor(trial)
+            except ModelError:
+                continue
+            moved = trial
+        return moved
+
+    def _unchanged(self, theta: Array) -> bool:
+        try:
+            return bool(np.allclose(self._predictor(theta).value, self._reference, rtol=1e-10, atol=0))
+        except ModelError:
+            return False
+
+    def _period(self, unit: Array) -> float:
+        if self._unchanged(self._probe + unit) or self.parameters.weights @ unit:
+            return 0.0
+        return next(
+            (period for period in (2 * np.pi, 360.0) if self._unchanged(self._probe + period * unit)), 0.0
+        )
+
+    def wrap(self, values: Array) -> Array:
+        """Each phase brought within half a period of zero."""
+        periods = np.where(self.phases, self.periods, 1)
+        return np.where(self.phases, values - periods * np.round(values / periods), values)
+
+    def tidy(self, theta: Array) -> Array:
+        """Wrap the phases and give each irrelevant sign that of the start, as far as the limits allow."""
+        parameters = self.parameters
+        wanted = np.where(parameters.start < 0, -1, 1)
+        theta = self.wrap(theta)
+        theta = np.where(np.array(self._flips) & (parameters.weights == 0), wanted * np.abs(theta), theta)
+        theta = np.where(theta < parameters.lower, np.where(self.phases, theta + self.periods, -theta), theta)
+        theta = np.where(theta > parameters.upper, np.where(self.phases, theta - self.periods, -theta), theta)
+        return np.clip(theta, parameters.lower, parameters.upper)
+
+    def flipped_signs(self, theta: Array) -> int:
+        return int(np.count_nonzero(((theta < 0) != (self.parameters.start < 0)) & ~self.phases))
+
+    def physical(self, theta: Array) -> bool:
+        values = self.parameters.values(theta)
+        sizes = [size.evaluate(values) for size in self._sizes if size.names <= values.keys()]
+        return bool(np.all(np.array([*sizes, *theta[self._named_sizes]]) > 0))
+
+    def same(self, one: Array, other: Array, errors: Array) -> bool:
+        """Equal but for periods, and for signs and half turns that together change no model."""
+        tolerance = SAME * np.fmin(errors, np.where(self.phases, self.periods / 6, np.inf))
+        signs, turns = np.full(len(one), np.nan), np.zeros(len(one))
+        for sign, turn in (1, 0), (1, 0.5), (-1, 0), (-1, 0.5):
+            fits = np.isnan(signs) & ~(
+                np.abs(self.wrap(sign * one + turn * self.periods - other)) > tolerance
+            )
+            signs[fits], turns[fits] = sign, turn
+        if np.isnan(signs).any():
+            return False
+        return bool((signs == 1).all() and not turns.any()) or self._unchanged(
+            signs * self._probe + turns * self.periods
+        )
+
+    def crossed(self, theta: Array) -> list[tuple[int, int]]:
+        """The pairs of masses that are not in the order in which they started."""
+        start = self.parameters.start
+        pairs = combinations(np.flatnonzero(self.masses).tolist(), 2)
+        return [(a, b) for a, b in pairs if (theta[a] - theta[b]) * (start[a] - start[b] or a - b) < 0]
+
+    def swapped(self, theta: Array, a: int, b: int) -> Array:
+        """The two states with the masses `a` and `b` exchanged, as far as their parameters pair up."""
+        swapped = theta.copy()
+        for role in self.masses, self.widths, self.phases, self.amplitudes:
+            own = [
+                np.flatnonzero(role & self._state_of(one) & ~self._state_of(other))
+                for one, other in ((a, b), (b, a))
+            ]
+            if len(own[0]) == len(own[1]):
+                swapped[own[0]], swapped[own[1]] = theta[own[1]], theta[own[0]]
+        return np.clip(swapped, self.parameters.lower, self.parameters.upper)
+
+    def _state_of(self, mass: int) -> Mask:
+        members = [state for state in self._states if state[mass]]
+        if members:
+            found: Mask = np.logical_or.reduce(members)
+            return found
+        # In a formula, a state's parameters are known by the ending that they share with its mass.
+        ending = re.search(r"(_[^_]+|\d+)$", self.parameters.free[mass])
+        alone = np.arange(len(self.masses)) == mass
+        return alone | self._named(rf"(?<!\d){re.escape(ending[0].lstrip('_'))}$") if ending else alone

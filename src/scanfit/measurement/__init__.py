@@ -1,0 +1,1 @@
+"""Scans and channels, their measured cross sections and the sources of their uncertainty."""
