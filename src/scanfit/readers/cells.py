@@ -10,7 +10,10 @@ from scanfit.errors import InputError
 
 PLUS_MINUS = r"(?:±|\+/-|\+-|\$?\\pm\$?)"
 SPREADSHEET_ERROR = r"#(?:N/A|NV\b|[A-Z][A-Z/0]+[!?])"
-MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\ufe63\uff0d", "-"))
+# Dashes that stand for a minus, and the full-width forms of East Asian keyboards.
+TO_ASCII = {ord(dash): "-" for dash in "\u2212\u2010\u2011\u2012\u2013\ufe63"} | {
+    ord(plain) + 0xFEE0: plain for plain in "0123456789.+-eE"
+}
 
 _GROUP_MARKS = "'\u2019\u00a0\u2009\u202f"
 _NUMBER = re.compile(rf"([+-]?)([.,]?[0-9]+(?:[.,{_GROUP_MARKS}][0-9]+)*\.?)(?:[eEdD]([+-]?[0-9]{{1,4}}))?")
@@ -62,7 +65,7 @@ def is_number(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty, or one of the usual ways of writing that there is no value."""
-    return _MISSING.fullmatch(cell.translate(MINUS_SIGNS)) is not None
+    return _MISSING.fullmatch(cell.translate(TO_ASCII)) is not None
 
 
 def parse(cell: str, column: Marks, file: Marks) -> tuple[float, float | None]:
@@ -112,7 +115,7 @@ def _spellings(cell: str) -> list[_Spelling]:
     """The value and then each error of a cell, or nothing if it is no number."""
     if len(cell) > _LONGEST_NUMBER:
         return []
-    text, exponent = cell.translate(MINUS_SIGNS), 0
+    text, exponent = cell.translate(TO_ASCII), 0
     if concise := _CONCISE.fullmatch(text):
         value, decimals, error, power = concise.groups("")
         text, exponent = f"{value}e0±{error}e-{len(decimals)}", int(power or 0)

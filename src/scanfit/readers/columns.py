@@ -60,7 +60,8 @@ class TextColumn:
         return self._parse()[1]
 
     def text(self, row: int) -> str:
-        return self._cells[row]
+        # A no-break space looks like any other, and must not start a group of its own.
+        return self._cells[row].replace("\u00a0", " ")
 
     def value(self, row: int) -> int | float | str:
         cell, numbers = self._cells[row], self.numbers()

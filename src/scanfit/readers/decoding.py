@@ -15,6 +15,10 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# For the bytes that are not UTF-8, so that a file edited on two systems reads too.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _NOT_TEXT = {
     b"root\0": "a ROOT file",
     b"PK\3\4": "a spreadsheet or a zip archive (save it as CSV)",
@@ -88,10 +92,10 @@ def _decode(content: bytes) -> str:
     try:
         return content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding or content.startswith(codecs.BOM_UTF8):
+        if encoding:
             raise InputError(f"it is damaged: byte {error.start} is not valid {error.encoding}") from None
     # Digits are the same in every code page, so the wrong one can garble a name but no number.
-    return content.decode("cp1252", errors="replace")
+    return content.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -82,7 +82,7 @@ def hepdata_table(name: str, variables: Sequence[Variable]) -> Table:
     doubts = {
         short: "write " + " or ".join(f"{full!r}{notes.get(full, '')}" for full in names)
         for short, names in meanings.items()
-        if len(names) > 1
+        if len(names) > 1 and short not in columns
     }
     return Table(name, rows, columns, units=units, aliases=aliases, doubts=doubts)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from scanfit.errors import InputError
-from scanfit.readers.cells import MINUS_SIGNS
+from scanfit.readers.cells import TO_ASCII
 from scanfit.readers.hepdata import UNLABELLED, Variable, unused_label
 from scanfit.readers.limits import MAX_CELLS
 from scanfit.readers.splitting import Line, choose_separator, is_label, lines_of, split
@@ -90,7 +90,7 @@ def _trimmed(cells: list[str], width: int) -> list[str]:
 
 
 def _variables(block: _Block) -> list[Variable]:
-    header = [label.strip("'").translate(MINUS_SIGNS) for label in block.header]
+    header = [label.strip("'").translate(TO_ASCII) for label in block.header]
     if not header:
         raise InputError(f"the header on line {block.line} is empty")
     columns = [[cell.strip("'") for cell in column] for column in zip(*block.rows, strict=True)]

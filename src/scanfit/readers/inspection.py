@@ -69,10 +69,9 @@ def _column_offers(table: Table) -> Iterator[Offer]:
         yield Offer(name, column.kind, detail + _first_fault(column), usage)
     reasons: dict[str, list[str]] = {}
     for name, reason in table.doubts.items():
-        if name not in table.columns and name not in table.aliases:
-            reasons.setdefault(reason, []).append(name)
+        reasons.setdefault(reason, []).append(name)
     for reason, names in reasons.items():
-        yield Offer(", ".join(names), "not a column", reason, "")
+        yield Offer(", ".join(names), "unclear name", reason, "")
 
 
 def _first_fault(column: Column) -> str:
@@ -84,7 +83,7 @@ def _first_fault(column: Column) -> str:
 def _root_offers(reference: str) -> list[Offer]:
     file, inside = split_reference(reference)
     with closing(RootFile(file if is_url(file) else locate(file, Path.cwd()))) as opened:
-        paths = list(opened.classes())
+        paths = list(opened.cycles)
         if inside:
             is_directory = opened.key(inside).fClassName in DIRECTORY_CLASSES
             paths = [path for path in paths if path.startswith(f"{inside}/")] if is_directory else [inside]
@@ -114,7 +113,7 @@ def _object_offers(opened: RootFile, file: str, path: str) -> list[Offer]:
                 detail, usage = _values_offer(key, family, reference)
     except InputError as error:
         return [Offer(path, key.fClassName, str(error), "")]
-    cycles = opened.cycles(path)
+    cycles = opened.cycles.get(path, [])
     if len(cycles) > 1:
         detail += f"; the newest of {len(cycles)} cycles, {path};{cycles[0]} to {path};{cycles[-1]}"
     return [Offer(path, key.fClassName, detail, usage)]
@@ -132,7 +131,9 @@ def _values_offer(key: Any, family: str, reference: str) -> tuple[str, str]:
         notes.insert(0, f"at x = {_first(f'{x:.7g}' for x in reading.x)}")
     if family == "binned" and (labels := labels_of(binning_of(key.get()))):
         notes.insert(0, "labels " + ", ".join(f"{number}: {label!r}" for number, label in labels))
-        usage += f", {_line('bin', labels[-1][1])}"
+        names = [label for _, label in labels]
+        unique = next((name for name in reversed(names) if names.count(name) == 1), None)
+        usage += f", {_line('bin', unique)}" if unique else ""
     return "; ".join([detail, *notes]), usage
 
 

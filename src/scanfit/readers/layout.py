@@ -41,10 +41,11 @@ class Layout:
     rows: list[Row]  # all of one width
     header: list[str] | None = None
     units: list[str] | None = None
-    header_is_comment: bool = False
+    header_line: Line | None = None
+    # The header is a comment, so perhaps no header at all, and col1, col2… name the columns too.
+    may_be_numbered: bool = False
     # Words of lines that might have been meant as the header, each with the reason why it is not.
     doubts: dict[str, str] = field(default_factory=dict)
-    # Every row is like "3,097" and nothing says whether that is one number or two.
     comma_is_unclear: bool = False
 
 
@@ -58,16 +59,15 @@ def find_layout(lines: Sequence[Line]) -> Layout:
     if separator == "\t":
         rows = _without_alignment_tabs(rows)
     layout = _Finder(lines, rows, separator).layout()
-    if separator == "," and layout.header is None and _may_be_one_column(layout.rows):
-        single = _Finder(lines, [Row(line, [line.text.strip()]) for line in data], ";").layout()
-        if single.header is not None:
-            return single
-        layout.comma_is_unclear = True
-    return layout
-
-
-def _may_be_one_column(rows: Sequence[Row]) -> bool:
-    return all(_WHOLE_PAIR.fullmatch(row.line.text) for row in rows)
+    if separator != "," or not all(_WHOLE_PAIR.fullmatch(row.line.text) for row in layout.rows):
+        return layout
+    # Every row is like "3,097", and only a header can say whether that is one number or two.
+    layout.may_be_numbered = False
+    if layout.header_line is not None and "," in layout.header_line.text:
+        return layout
+    single = _Finder(lines, [Row(line, [line.text.strip()]) for line in data], ";").layout()
+    layout.comma_is_unclear = True
+    return layout if single.header is None else single
 
 
 def _without_alignment_tabs(rows: list[Row]) -> list[Row]:
@@ -138,7 +138,7 @@ class _Finder:
         rows = self.rows[self.rows.index(header) + 1 :]
         if units is None and _is_units(rows[0].cells):
             units = rows[0].cells
-        return Layout(rows[units is not None :], names, units)
+        return Layout(rows[units is not None :], names, units, header.line)
 
     def _under_comment(self, comments: list[Line], above: list[Row]) -> Layout | None:
         candidates = [
@@ -149,7 +149,7 @@ class _Finder:
             return None
         units = fitting.pop()[1] if len(fitting) > 1 and _is_units(fitting[-1][1]) else None
         header, names = fitting.pop()
-        layout = Layout(self._without_title(above), names, units, header_is_comment=True)
+        layout = Layout(self._without_title(above), names, units, header.line, may_be_numbered=True)
         for other, words in fitting:
             reason = (
                 f"the comments on lines {other.line.number} and {header.line.number} could both be the "
@@ -169,7 +169,7 @@ class _Finder:
                 f"line {line.number} is not taken as the header, as it has {len(words)} names and the rows "
                 f"have {self.cells} cells{self._advice()}"
             )
-            layout.doubts = dict.fromkeys(words, reason)
+            layout.doubts = {word: reason for word in words if not re.fullmatch("col[0-9]+", word)}
         return layout
 
     def _without_title(self, above: list[Row]) -> list[Row]:

@@ -77,16 +77,17 @@ def branches_of(tree: Any) -> Iterator[Branch]:
     for path, branch in tree.iteritems(recursive=True):
         if branch.branches:
             continue
-        name = path.rpartition("/")[2]
-        if "/" in path and "." not in name:
-            name = path.replace("/", ".")
+        # The member of a split object has its parent's name in front only if that ended in a dot.
+        top, name = path.partition("/")[0].rstrip("."), path.rpartition("/")[2]
+        if "/" in path and not name.startswith(f"{top}."):
+            name = f"{top}.{name}"
         leaves = branch.member("fLeaves")
         if len(leaves) == 1:
             yield Branch(name, branch.typename, branch.array)
             continue
         for leaf in leaves:
             part = leaf.member("fName")
-            yield Branch(f"{name}.{part}", "leaf", partial(_leaf, branch, part))
+            yield Branch(f"{name}.{part}", "leaf of a list", partial(_leaf, branch, part))
 
 
 def _leaf(branch: Any, name: str) -> Any:

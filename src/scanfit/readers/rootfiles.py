@@ -1,14 +1,16 @@
 """Opening ROOT files, refusing incomplete ones, and finding objects in them."""
 
 import importlib.util
-import io
 import re
+import shutil
 import struct
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from scanfit.errors import InputError, about, nearest
 from scanfit.readers.decoding import read_start
@@ -96,14 +98,17 @@ class RootFile:
     def classes(self) -> dict[str, str]:
         """The class of the newest cycle of every object, by its path."""
         with guarded("the list of objects"):
-            paths = self._top.keys(cycle=False)
-            return {path: self._top.key(path).fClassName for path in paths}
+            return {path: self._top.key(path).fClassName for path in self.cycles}
 
-    def cycles(self, path: str) -> list[int]:
-        folder, _, name = path.rpartition("/")
-        directory = self._top[folder] if folder else self._top
-        entries = (entry.rpartition(";") for entry in directory.keys(recursive=False))
-        return sorted(int(cycle) for found, _, cycle in entries if found == name)
+    @cached_property
+    def cycles(self) -> dict[str, list[int]]:
+        """The cycles of every object, in order, by its path."""
+        found: dict[str, set[int]] = {}
+        with guarded("the list of objects"):
+            for entry in self._top.iterkeys():
+                path, _, cycle = entry.rpartition(";")
+                found.setdefault(path, set()).add(int(cycle))
+        return {path: sorted(cycles) for path, cycles in found.items()}
 
     def key(self, path: str) -> Any:
         """The uproot key of "directory/object", or of "object;2" for an older cycle."""
@@ -124,8 +129,8 @@ class RootFile:
 
     def _why_missing(self, path: str) -> str:
         name, _, cycle = path.rpartition(";")
-        if name in self.classes():
-            return f"{name!r} has no cycle {cycle}, only {', '.join(map(str, self.cycles(name)))}"
+        if name in self.cycles:
+            return f"{name!r} has no cycle {cycle}, only {', '.join(map(str, self.cycles[name]))}"
         return f"the file has no object {path!r}{self._offer(path)}"
 
     def _offer(self, path: str) -> str:
@@ -171,14 +176,29 @@ def _open_remote(url: str) -> Any:
         raise InputError(f"reading {scheme}:// needs more packages: pip install {packages}")
     try:
         file = uproot.ReadOnlyFile(url, array_cache=None, object_cache=None, timeout=TIMEOUT_SECONDS)
+    except FileNotFoundError:
+        raise InputError("the server has no such file") from None
     except OSError as error:
         raise InputError(f"cannot fetch the file: {_reason(error)}") from None
-    start = file.begin_chunk
-    if len(start.raw_data) > start.stop:
-        # The server ignores byte ranges and sent everything: each later read would get the wrong bytes.
+    try:
+        file.begin_chunk.wait(insist=True)
+    except OSError:
+        # The server ignores byte ranges, as `python -m http.server` does. uproot would take the
+        # start of the file for every later piece, so the file has to come whole.
         file.close()
-        return uproot.ReadOnlyFile(io.BytesIO(start.raw_data), array_cache=None, object_cache=None)
+        return uproot.ReadOnlyFile(_download(url), array_cache=None, object_cache=None)
     return file
+
+
+def _download(url: str) -> IO[bytes]:
+    import fsspec
+
+    copy = tempfile.TemporaryFile()  # noqa: SIM115 (uproot closes it)
+    with fsspec.open(url, block_size=0) as stream:
+        shutil.copyfileobj(stream, copy)
+    copy.seek(0)
+    _check_header(copy.read(_HEADER_BYTES))
+    return copy
 
 
 def _check_complete(file: Any) -> None:

@@ -2,11 +2,12 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from scanfit.errors import InputError
-from scanfit.readers.cells import MINUS_SIGNS, PLUS_MINUS, SPREADSHEET_ERROR, is_missing, is_number
+from scanfit.readers.cells import PLUS_MINUS, SPREADSHEET_ERROR, TO_ASCII, is_missing, is_number
 from scanfit.readers.limits import MAX_CELL_LENGTH, MAX_COLUMNS
 
 SPACES = " "
@@ -21,6 +22,7 @@ _WORD = re.compile(r"\"[^\"]*\"(?!\S)|(?:\S|(?<=[0-9])[\u00a0\u2009\u202f](?=[0-
 _ENDS_IN_SIGN = re.compile(rf"{PLUS_MINUS}$")
 _STARTS_WITH_SIGN = re.compile(PLUS_MINUS)
 _SAMPLE_LINES = 20
+_SAMPLE_CELLS = 50
 _MOST_LINES_IN_A_CELL = 10
 
 
@@ -31,9 +33,10 @@ class Line(NamedTuple):
 
 
 def lines_of(text: str, limit: int) -> list[Line]:
-    """The lines that say something, comments without their mark. More than `limit` are an error."""
-    if text.count("\n") > 20 * limit:
-        raise InputError(f"it has more than {limit:,} rows, which is the limit for a table")
+    """The lines that say something, comments without their mark. Over `limit` rows are an error."""
+    too_long = InputError(f"it has more than {limit:,} rows, which is the limit for a table")
+    if text.count("\n") > 5 * limit:
+        raise too_long
     raw = text.split("\n")
     lines: list[Line] = []
     end = 0
@@ -47,13 +50,14 @@ def lines_of(text: str, limit: int) -> list[Line]:
             end = _end_of_quotes(raw, index)
             line = " ".join(raw[index:end])
         lines.append(Line(index + 1, _without_remark(line)))
-        if len(lines) > limit:
-            raise InputError(f"it has more than {limit:,} rows, which is the limit for a table")
+        if len(lines) > limit + _SAMPLE_LINES:  # room for a title and a header
+            raise too_long
     return lines
 
 
 def _is_rule(line: str) -> bool:
-    return _RULE.fullmatch(line) is not None and re.search(r"[-=_*~]{3}", line) is not None
+    """Whether a line only draws a rule, or fences a block in Markdown."""
+    return line.startswith("```") or bool(_RULE.fullmatch(line) and re.search(r"[-=_*~]{3}", line))
 
 
 def _end_of_quotes(raw: Sequence[str], start: int) -> int:
@@ -102,7 +106,7 @@ def _words(text: str) -> list[str]:
     joins = False
     for match in _WORD.finditer(text):
         word = match[0][1:-1] if match[0][0] == match[0][-1] == '"' else match[0]
-        signs = word.translate(MINUS_SIGNS)
+        signs = word.translate(TO_ASCII)
         if cells and (joins or _STARTS_WITH_SIGN.match(signs)):
             cells[-1].append(word)
         else:
@@ -125,21 +129,23 @@ def choose_separator(lines: Sequence[Line]) -> str:
     present = [mark for mark in SEPARATORS[:-1] if any(mark in line.text for line in sample)]
     if not present:
         return SPACES
-    return max([*present, SPACES], key=lambda mark: _score([split(line, mark) for line in sample]))
+    return max([*present, SPACES], key=lambda mark: _score([split(line, mark) for line in sample], mark))
 
 
-def _score(rows: Sequence[Sequence[str]]) -> float:
-    digits = [[sum(map(str.isdigit, cell[:100])) for cell in row[:50]] for row in rows]
-    numbers = [[is_number(cell) for cell in row[:50]] for row in rows]
-    explained = sum(
-        count
-        for counts, flags in zip(digits, numbers, strict=True)
-        for count, flag in zip(counts, flags, strict=True)
-        if flag
-    )
-    last = rows[-1]
-    even = sum(len(row) == len(last) for row in rows) / len(rows)
-    has_header = any(
-        len(row) == len(last) and not any(flags) for row, flags in zip(rows[:-1], numbers, strict=False)
-    )
-    return explained / max(1, sum(map(sum, digits))) + (0.5 * has_header + 0.1 * even if len(last) > 1 else 0)
+def _score(rows: Sequence[Sequence[str]], separator: str) -> float:
+    numbers = [[cell for cell in row[:_SAMPLE_CELLS] if is_number(cell)] for row in rows]
+    digits = _digits(cell for row in rows for cell in row[:_SAMPLE_CELLS])
+    score = _digits(chain.from_iterable(numbers)) / max(1, digits)
+    width = len(rows[-1])
+    if width == 1:
+        return score
+    fits = [len(row) == width for row in rows]
+    header = next((index for index, found in enumerate(numbers[:-1]) if fits[index] and not found), None)
+    if header is None:
+        return score + 0.1 * sum(fits) / len(fits)
+    # A header over even rows all but settles it, though spaces can line up by chance.
+    return score + 0.5 + all(fits[header:]) * (0.6 if separator == SPACES else 1.2)
+
+
+def _digits(cells: Iterable[str]) -> int:
+    return sum(sum(map(str.isdigit, cell[:1000])) for cell in cells)

@@ -14,7 +14,7 @@ from scanfit.readers.limits import check_size
 _LONGEST_FORMAT = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """Named columns with one row for each point. A bad cell is an error only in a row that is needed."""
 
@@ -36,14 +36,14 @@ class Table:
 
     def find(self, name: str) -> str | None:
         """The column's real name: the exact one, or else the only one in another letter case."""
-        if name in self.columns:
+        if name in self.columns and name not in self.doubts:
             return name
+        spellings = {**self.aliases, **{real: real for real in self.columns}}
         for spell in (str, str.casefold):
-            spellings = {**self.aliases, **{real: real for real in self.columns}}
-            found = list(dict.fromkeys(real for it, real in spellings.items() if spell(it) == spell(name)))
             for doubtful, reason in self.doubts.items():
-                if spell(doubtful) == spell(name) and doubtful not in spellings:
+                if spell(doubtful) == spell(name):
                     raise InputError(f"{self.name}: cannot tell which column {name!r} is: {reason}")
+            found = list(dict.fromkeys(real for it, real in spellings.items() if spell(it) == spell(name)))
             if len(found) > 1:
                 choices = " or ".join(map(repr, found))
                 raise InputError(f"{self.name}: {name!r} is ambiguous: it could be the column {choices}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
-from scanfit.readers.cells import PLUS_MINUS, Marks, is_number, parse
+from scanfit.readers.cells import PLUS_MINUS, Marks, parse
 from scanfit.readers.columns import TextColumn
 from scanfit.readers.layout import Layout, Row, find_layout
 from scanfit.readers.limits import MAX_ROWS
@@ -18,18 +18,18 @@ from scanfit.readers.splitting import is_label, lines_of
 from scanfit.readers.table import Table
 from scanfit.readers.unit_names import own_unit, split_unit
 
-# Room for a title and a header, so that the limit is one on rows.
-_MAX_LINES = MAX_ROWS + 100
+_TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
 def text_table(name: str, text: str) -> Table:
-    layout = find_layout(lines_of(text, _MAX_LINES))
+    layout = find_layout(lines_of(text, MAX_ROWS))
     rows = layout.rows
     if layout.comma_is_unclear:
         raise InputError(
             f"it is ambiguous: {rows[0].line.text.strip()!r} on line {rows[0].line.number} may be two "
             "columns, or one number with a decimal comma; add a header line"
         )
+    _refuse_total(rows)
     numbered = [f"col{index + 1}" for index in range(len(rows[0].cells))]
     labels = [" ".join(label.split()) for label in layout.header or numbered]
     names, doubts = _distinct_names(labels, numbered)
@@ -38,6 +38,15 @@ def text_table(name: str, text: str) -> Table:
     columns = {name: TextColumn(column, marks) for name, column in zip(names, cells, strict=True)}
     table = Table(name, len(rows), columns, [f"line {row.line.number}" for row in rows])
     return _with_short_names(replace(table, doubts=layout.doubts | doubts), labels, layout)
+
+
+def _refuse_total(rows: Sequence[Row]) -> None:
+    """A spreadsheet's last line of sums would be fitted as one more point."""
+    totals = [row for row in rows if _TOTAL.fullmatch(row.cells[0])]
+    if len(rows) > 2 and totals == [rows[-1]]:
+        raise InputError(
+            f"line {rows[-1].line.number} is a total, not a point; delete it, or start it with #"
+        )
 
 
 def _distinct_names(labels: Sequence[str], numbered: Sequence[str]) -> tuple[list[str], dict[str, str]]:
@@ -67,8 +76,7 @@ def _with_short_names(table: Table, labels: Sequence[str], layout: Layout) -> Ta
     for index, (name, label) in enumerate(zip(table.names, labels, strict=True)):
         short, unit = split_unit(label)
         meanings.setdefault(re.split(PLUS_MINUS, short)[0].strip(), []).append(name)
-        if layout.header_is_comment:
-            # The comment may have been no header at all.
+        if layout.may_be_numbered:
             meanings.setdefault(f"col{index + 1}", []).append(name)
         if layout.units and index < len(layout.units):
             unit = unit or layout.units[index].strip("[]()")
@@ -78,14 +86,14 @@ def _with_short_names(table: Table, labels: Sequence[str], layout: Layout) -> Ta
     doubts = {
         short: f"it could be {' or '.join(map(repr, names))}"
         for short, names in meanings.items()
-        if short and short not in aliases
+        if short and short not in aliases and short not in table.columns
     }
     return replace(table, units=units, aliases=aliases, doubts={**doubts, **table.doubts})
 
 
 def text_matrix(text: str) -> Array:
     """Rows of numbers, which may have labels above and beside them."""
-    layout = find_layout(lines_of(text, _MAX_LINES))
+    layout = find_layout(lines_of(text, MAX_ROWS))
     rows = _without_labels(layout)
     marks = Marks.of(chain.from_iterable(row.cells for row in rows))
     matrix = np.empty((len(rows), len(rows[0].cells)))
@@ -104,13 +112,21 @@ def text_matrix(text: str) -> Array:
 
 def _without_labels(layout: Layout) -> list[Row]:
     rows, header = layout.rows, layout.header
-    if header is None and len(rows) > 1 and not is_number(rows[0].cells[0]):
-        above, beside = rows[0].cells[1:], [row.cells[0] for row in rows[1:]]
-        if above == beside:
-            rows, header = rows[1:], rows[0].cells
+    if header is None and len(rows) > 2 and _is_header_of_numbers(rows):
+        rows, header = rows[1:], rows[0].cells
     first = [row.cells[0] for row in rows]
     if len(rows[0].cells) == len(rows) + 1 and (
         all(map(is_label, first)) or (header is not None and (not header[0] or header[1:] == first))
     ):
         return [Row(row.line, row.cells[1:]) for row in rows]
     return rows
+
+
+def _is_header_of_numbers(rows: Sequence[Row]) -> bool:
+    """Whether indices or energies label the rows and columns. The corner tells them from elements."""
+    corner, *above = rows[0].cells
+    if above != [row.cells[0] for row in rows[1:]]:
+        return False
+    if corner:
+        return is_label(corner) and not any(map(str.isdigit, corner))
+    return any(above == [str(start + index) for index in range(len(above))] for start in (0, 1))
