@@ -23,6 +23,7 @@ _ON_LINE = len(_LINE)
 # In spreads, how far the series must reach beyond the points for four nodes to be enough.
 _CLEARANCE = 40
 _LARGEST_CUT = 0.9
+_BATCH = 256
 _LOG_PRECISION = math.log(1e-13)
 
 
@@ -62,6 +63,12 @@ def observed_pole_terms(
     radiator: Radiator, energy: Array, mass: float, width: float, spread: Value, x_max: Value, w_min: Value
 ) -> Array:
     """The value and slope of each of the three pole terms, with shape (3, 2, points)."""
+    if len(energy) > _BATCH:
+        halves = []
+        for half in (slice(len(energy) // 2), slice(len(energy) // 2, None)):
+            stages = (part[half] if np.ndim(part) else part for part in (spread, x_max, w_min))
+            halves.append(observed_pole_terms(radiator, energy[half], mass, width, *stages))
+        return np.concatenate(halves, axis=-1)
     shift = _PULLS * spread
     beam = energy + shift
     per_s = 1 / (beam * beam)

@@ -64,15 +64,17 @@ def _radiated(setting: Setting, radiator: Radiator, resolution: Resolution) -> R
     """Its weights are those of the value alone."""
     energy, last = setting.energy, setting.cut_depth()
     # The first panel holds F's singularity, and stays well clear of every other.
-    soft = np.minimum(last / 4, 5e-4 * energy)
+    soft = np.minimum(last, energy / 100)
     for depth, size in setting.features():
-        soft = np.minimum(soft, np.hypot(depth, size) / 6)
-    soft = soft * (resolution.ratio / 4)
+        soft = np.minimum(soft, np.hypot(depth, size))
+    soft = soft * (resolution.ratio / 4) ** 3 / 128
     edges = [soft * ladder(resolution.ratio, (last / soft).max())]
     edges += [np.maximum(edge, soft) for edge in _born_edges(setting, soft, last, resolution)]
     panels = Panels.between(edges, np.zeros(energy.shape), last)
-    depth, weights = panels.nodes(resolution.order)
-    exponent, singular, firsts = radiator.exponent(energy), singular_rule(resolution.order), panels.start == 0
+    # Nodes are cheap without a kernel, and the slope, a difference, can use the extra digits.
+    order = resolution.order + 2
+    depth, weights = panels.nodes(order)
+    exponent, singular, firsts = radiator.exponent(energy), singular_rule(order), panels.start == 0
     depth[:, firsts] = (soft * singular.nodes).T
     weights[:, firsts] = (soft * singular.weights(exponent)).T
     beam = energy[:, 0][panels.owner]

@@ -10,7 +10,7 @@ from scanfit.arrays import Array
 from scanfit.errors import ModelError, Warn
 from scanfit.models.born import ENERGY, SLOPE_STEP, Scope
 from scanfit.models.component import Component
-from scanfit.models.integrator import Integrator, Plan, first_plan, search
+from scanfit.models.integrator import Integrator, Plan, search
 from scanfit.models.model import Model
 from scanfit.models.quadrature import LEVELS
 
@@ -85,7 +85,7 @@ class Evaluator:
         else:
             plan = self._plans.get(component)
             if plan is None:
-                plan = self._plans[component] = first_plan(component, scope)
+                plan = self._plans[component] = self._integrator.first_plan(component, scope)
             observed = self._integrator.observe(component, scope, plan)
             value, slope = observed[0], observed[1]
         if component.scale is not None and component.running_scale:
@@ -102,18 +102,20 @@ class Evaluator:
     def _verify_slope(self, component: Component, scope: Scope, warn: Warn) -> bool:
         if component.born.exact_slope:
             return False
-        before = self._steps.get(component, SLOPE_STEP)
+        born, before = component.born, self._steps.get(component, SLOPE_STEP)
         misses: dict[float, tuple[float, str]] = {}
         for step in dict.fromkeys((before, *_SLOPE_STEPS)):
             try:
-                curves = component.born.with_slope(scope, step), component.born.with_slope(scope, 0.37 * step)
+                value, slope = born.with_slope(scope, step)
+                misses[step] = _mismatch(scope[ENERGY], (value, slope), born.with_slope(scope, 0.37 * step))
+                # A function that rounds its input looks flat to small steps, and consistently so.
+                if (
+                    not slope.any()
+                    and (born.value({**scope, ENERGY: scope[ENERGY] * 1.000001}) != value).any()
+                ):
+                    misses[step] = math.inf, "the slope is lost in rounding"
             except ModelError:
                 continue
-            # A function that rounds its input looks flat to a small step, and consistently so.
-            wide = component.born.value({**scope, ENERGY: scope[ENERGY] * (1 + 3e-7)})
-            misses[step] = _mismatch(scope[ENERGY], *curves)
-            if not curves[0][1].any() and (wide != curves[0][0]).any():
-                misses[step] = math.inf, "the slope is lost in rounding"
             if misses[step][0] <= _MARGIN:
                 break
         best = self._steps[component] = min(misses, key=lambda step: misses[step][0], default=before)
@@ -128,14 +130,17 @@ class Evaluator:
         integrator = self._integrator
         plan = before = self._plans[component]
         hidden = search(component, scope)
+
+        def compare(level: int) -> tuple[float, str]:
+            used = integrator.observe(component, scope, plan)
+            other = integrator.observe(component, scope, Plan(level, plan.direct_slope, hidden=hidden))
+            return _mismatch(scope[ENERGY], (used[0], used[1]), (other[0], other[1]))
+
+        # The closed form shares nothing with quadrature, so even the coarsest rule can confirm it.
+        if plan.closed_form and compare(0)[0] <= _MARGIN:
+            return False
         while True:
-            # The closed form is checked against quadrature, with which it shares nothing.
-            other = Plan(plan.level + (not plan.closed_form), plan.direct_slope, hidden=hidden)
-            used, finer = (
-                integrator.observe(component, scope, plan),
-                integrator.observe(component, scope, other),
-            )
-            miss, description = _mismatch(scope[ENERGY], (used[0], used[1]), (finer[0], finer[1]))
+            miss, description = compare(plan.level + 1)
             if miss <= _MARGIN:
                 break
             if plan.closed_form or plan.hidden != hidden:

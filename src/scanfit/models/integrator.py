@@ -21,8 +21,8 @@ from scanfit.models.setting import FINEST, Setting, describe, stages
 
 # The closed form is chosen with room to spare, so that a minimiser does not meet its limit.
 _CLOSED_FORM_CHOICE, _CLOSED_FORM_LIMIT = 0.55, 0.75
-# A peak within this many spreads of a point makes slopes large enough for `direct_slope`.
-_STEEP = 60
+# The least change of the value over one spread at which `direct_slope` keeps enough digits.
+_STEEP = 3e-4
 
 
 class Plan(NamedTuple):
@@ -37,21 +37,6 @@ class Plan(NamedTuple):
     direct_slope: bool = False
     closed_form: bool = False
     hidden: Features = ()
-
-
-def first_plan(component: Component, scope: Scope) -> Plan:
-    """The cheapest plan that is likely to pass the check."""
-    spread, x_max, w_min = component.stages(scope)
-    if spread is None or component.running_stages:
-        return Plan()
-    energy, peaks = scope[ENERGY], component.peaks(scope)
-    steep = any((np.hypot(energy - mass, width) < _STEEP * spread).any() for mass, width in peaks)
-    closed = (
-        component.pair is not None
-        and component.spec.isr == "three-term"
-        and convergence(energy, *peaks[0], spread, x_max, w_min) < _CLOSED_FORM_CHOICE
-    )
-    return Plan(direct_slope=steep, closed_form=closed)
 
 
 def search(component: Component, scope: Scope) -> Features:
@@ -77,6 +62,21 @@ class Integrator:
     def __init__(self) -> None:
         self._results: Cache[Array] = Cache(megabytes=4)
         self._rules: Cache[Rule] = Cache(megabytes=16)
+
+    def first_plan(self, component: Component, scope: Scope) -> Plan:
+        """The cheapest plan that is likely to pass the check."""
+        spread, x_max, w_min = component.stages(scope)
+        if spread is None or component.running_stages:
+            return Plan()
+        closed = False
+        if component.pair is not None and component.spec.isr == "three-term":
+            mass, width, _ = component.pair.expansion(scope)
+            closed = convergence(scope[ENERGY], mass, width, spread, x_max, w_min) < _CLOSED_FORM_CHOICE
+        plan = Plan(direct_slope=True, closed_form=closed)
+        value, slope = np.abs(self.observe(component, scope, plan))
+        return plan._replace(
+            direct_slope=bool(np.all((slope + 0.01 * slope.max()) * spread >= _STEEP * value))
+        )
 
     def observe(self, component: Component, scope: Scope, plan: Plan) -> Array:
         """The value and the slope, unscaled, as a new array of shape (2, points)."""
