@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from scanfit import plot
     from scanfit.analysis import Analysis, load
     from scanfit.errors import InputError, ScanfitError
+    from scanfit.examples import write_example
     from scanfit.lineshape import LineShape
     from scanfit.readers.inspection import inspect_file
     from scanfit.results.fit import Result
@@ -37,6 +38,7 @@ __all__ = [
     "load",
     "plot",
     "read_result",
+    "write_example",
     "write_report",
 ]
 
@@ -44,6 +46,7 @@ __all__ = [
 _HOMES = {
     "analysis": ("Analysis", "load"),
     "errors": ("InputError", "ScanfitError"),
+    "examples": ("write_example",),
     "lineshape": ("LineShape",),
     "readers.inspection": ("inspect_file",),
     "results.fit": ("Result",),

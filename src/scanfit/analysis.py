@@ -171,7 +171,7 @@ class Analysis:
 
         Returns the path of the new analysis file.
         """
-        from scanfit.config.reduction import reduce
+        from scanfit.reduction import reduce
 
         with about(self._subject):
             return reduce(self._assembled, Path(folder))

@@ -141,6 +141,9 @@ def toys(options: Namespace) -> bool:
 
 
 def reduce(options: Namespace) -> bool:
+    from scanfit.reduction import check_replaceable
+
+    check_replaceable(Path(options.output))
     analysis = _load(options)
     path = analysis.reduce(options.output)
     _warn(analysis.warnings)
