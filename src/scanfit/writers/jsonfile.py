@@ -19,6 +19,7 @@ from scanfit.results.check import Check
 from scanfit.results.fit import KINDS, Result
 from scanfit.results.points import Nuisance, Uncertainty
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
+from scanfit.units import IN_MEV, IN_NB
 
 FORMAT = 1
 RECORDS: dict[str, type[Result | Study]] = {
@@ -176,6 +177,12 @@ def _misfit(record: object) -> str | None:
             "sources": all(record.sources.get(source) in KINDS for source in sources),
             "budget": record.budget.keys() <= {*record.parameters, *record.derived},
             "channels": bool(record.channels),
+            "units": record.units.energy in IN_MEV and record.units.cross_section in IN_NB,
+            "nuisances": all(
+                scan in record.scans and len(shifts) == len(record.scans[scan].rows)
+                for nuisance in record.nuisances.values()
+                for scan, shifts in nuisance.local.items()
+            ),
         }
     elif isinstance(record, Contour):
         fits = {"delta_chi2": record.delta_chi2.shape == (len(record.x), len(record.y))}

@@ -105,7 +105,7 @@ def energy_shifts(result: Result, scan: str | None = None, ax: Axes | None = Non
     ax.set_xlabel(rf"Scan point, by $\sqrt{{s}}$ [{result.units.energy}]")
     ax.set_ylabel(f"Fitted − measured energy [{result.units.energy}]")
     style.whole_numbers(ax, "y", 7)
-    ax.set_title(style.label_text(scan), loc="right" if reach < 1e-3 else "left")
+    ax.set_title(style.label_text(scan), loc="right")
     ax.legend(loc="upper center", ncols=2, frameon=False)
     style.mark_invalid(ax, result.valid)
     return ax

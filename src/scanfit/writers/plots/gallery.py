@@ -19,6 +19,7 @@ from scanfit.writers.plots import errors, line_shapes, studies, style
 
 DOTS_PER_INCH = 130
 _TOYS_IN_A_ROW = 3
+_MANY_CHANNELS = 10
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,8 @@ def _fit_figures(result: Result) -> Figures:
     for name, stem in file_stems(result.channels).items():
         figure = Figure()
         line_shapes.fill_figure(figure, result, name)
+        for ax in figure.axes if len(result.channels) > _MANY_CHANNELS else ():
+            ax.minorticks_off()  # they take a third of the time
         yield f"channel-{stem}", f"Data, fit and pulls of {name}", figure
     if len(result.free) > 1:
         figure = _drawn(partial(errors.correlation, result), errors.correlation_size(result))

@@ -42,6 +42,8 @@ def channel(
     Without `ax`, a new figure also gets the pulls, and a panel for each peak too narrow to see.
     """
     name, points = style.chosen("channel", name, result.channels)
+    if energies is not None and not -np.inf < energies[0] < energies[1] < np.inf:
+        raise InputError(f"the energies to show go from low to high, so not {energies}")
     if ax is None:
         return fill_figure(style.new_figure((6.4, 5.4)), result, name, energies=energies, scale=scale)
     entries = _draw_fit(ax, result, name, energies or energy_range(points), _scale(points, scale))
@@ -199,7 +201,7 @@ def _draw_data(ax: Axes, points: ChannelResult) -> Any:
 
 
 def _within(energy: Array, shown: Range) -> Mask:
-    return (energy >= min(shown)) & (energy <= max(shown))
+    return (energy >= shown[0]) & (energy <= shown[1])
 
 
 def _frame(

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, nearest
@@ -87,10 +87,23 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.8)) -> Axes
     return new_figure(size).add_subplot() if ax is None else ax
 
 
+class _WholeNumbers(ScalarFormatter):
+    """Typesets the power of ten alone: `useMathText` would typeset every label, which is slow."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits((-4, 6))
+
+    def get_offset(self) -> str:
+        exponent = super().get_offset().partition("e")[2]
+        return rf"$\times 10^{{{exponent}}}$" if exponent else ""
+
+
 def whole_numbers(ax: Axes, axis: str, ticks: int = 5) -> None:
     """Tick labels that need no offset added to them: 3096.9 rather than 0.9 + 3096."""
-    ax.ticklabel_format(axis=axis, useOffset=False, useMathText=True, scilimits=(-3, 6))  # type: ignore[arg-type]
-    getattr(ax, f"{axis}axis").set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    line = getattr(ax, f"{axis}axis")
+    line.set_major_formatter(_WholeNumbers())
+    line.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
 
 
 def name_ticks(ax: Axes, axis: str, names: list[str], **text: Any) -> None:
