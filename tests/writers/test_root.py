@@ -24,11 +24,14 @@ def contents(directory, path=""):
         else:
             yield path + key.GetName(), thing
 
+def cell(entry, name):
+    return entry.GetLeaf(name).GetValueString() if name == "name" else str(getattr(entry, name))
+
 def described(thing):
     about = {"class": thing.ClassName(), "title": thing.GetTitle()}
     if thing.InheritsFrom("TTree"):
         names = [branch.GetName() for branch in thing.GetListOfBranches()]
-        rows = [[str(getattr(entry, name)) for name in names] for entry in thing]
+        rows = [[cell(entry, name) for name in names] for entry in thing]
         about["rows"] = [dict(zip(names, row)) for row in rows]
     elif thing.InheritsFrom("TMatrixDSym"):
         size = thing.GetNrows()
