@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 import pytest
-
 from models.building import JPSI, PEAK, PEAKS, SCAN, Shape
+
 from scanfit.errors import InputError, ModelError
 
 DIMUON = {"builtin": "dimuon"}
@@ -99,7 +99,7 @@ def test_a_mistake_in_the_description_is_named(table, message):
     ],
 )
 def test_a_model_with_no_value_says_why(table, message):
-    with warnings.catch_warnings(action="error"), pytest.raises(ModelError, match="^model") as caught:
+    with warnings.catch_warnings(action="error"), pytest.raises(ModelError, match=r"^model") as caught:
         Shape(table)()
     assert message in str(caught.value)
 

@@ -5,9 +5,9 @@ import pickle
 import cloudpickle
 import numpy as np
 import pytest
-
 from models import brute_force
 from models.building import JPSI, PEAK, PEAKS, SCAN, Shape, assert_accurate, peak
+
 from scanfit.models import Evaluator
 
 OBSERVED = {"isr": "kuraev-fadin", "x_max": 0.3, "spread": 0.9}

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-
 from models import brute_force
 from models.brute_force import above, observed
 from models.building import JPSI, PEAK, PEAKS, SCAN, Shape, assert_accurate, misses, peak
+
 from scanfit.units import Units
 
 RADIATED = {"isr": "kuraev-fadin", "x_max": 0.3}
@@ -96,13 +96,14 @@ def test_the_check_warns_when_no_rule_is_fine_enough():
     [
         ({"x_max": "1 - (3090 / W)**2"}, above(3090), 3090),
         ({"x_max": "1 - (1 - 8 / W)**2"}, lambda w: 1 - (1 - 8 / w) ** 2, 3104.9),
+        ({"w_min": "0.5 * W + 1547.5"}, lambda w: 1 - (0.5 + 1547.5 / w) ** 2, [3095, 3098.8]),
         ({"w_min": "0.5 * W + 1544"}, lambda w: 1 - (0.5 + 1544 / w) ** 2, 3105.8),
     ],
 )
 @pytest.mark.parametrize("spread", [None, 0.7])
 def test_a_cut_that_depends_on_the_energy_follows_it_within_the_spread(cut, x_max, image, spread):
     shape = Shape({"formula": PEAK, "peaks": PEAKS, "isr": "three-term", "spread": spread, **cut})
-    truth = observed(JPSI_PEAK, FEW[1:], "three-term", x_max, spread, [3096.9], [image], step=0.04)
+    truth = observed(JPSI_PEAK, FEW[1:], "three-term", x_max, spread, [3096.9], np.ravel(image), step=0.04)
     assert_accurate(shape(FEW[1:]), truth, FEW[1:])
 
 
@@ -150,6 +151,18 @@ def test_a_smooth_shape_keeps_its_slope_under_any_spread(spread):
     assert_accurate(shape(FEW), truth, FEW)
 
 
+@pytest.mark.parametrize("cut", [{"x_max": 1e-4}, {"w_min": 2700.0}])
+@pytest.mark.parametrize("spread", [27.0, 120.0])
+def test_a_spread_of_percents_of_the_energy(spread, cut):
+    energy = 3096.9 + spread * np.array([-3.0, 0.5, 5.0])
+    shape = Shape({"builtin": "dimuon", "isr": "kuraev-fadin", "spread": spread, **cut})
+    x_max = cut.get("x_max") or above(2700.0)
+    truth = observed(
+        partial(brute_force.dimuon, **JPSI), energy, "kuraev-fadin", x_max, spread, [3096.9], [2700], 0.03
+    )
+    assert_accurate(shape(energy), truth, energy)
+
+
 @pytest.mark.parametrize("isr", ["three-term", "kuraev-fadin"])
 @pytest.mark.parametrize(
     ("units", "mev", "nb"), [(Units("GeV", "pb"), 1e3, 1e-3), (Units("eV", "mb"), 1e-6, 1e6)]
@@ -187,3 +200,14 @@ def test_nothing_jumps_as_the_cut_moves_through_the_spread():
         low, high = cuts[roughness.argmax() + np.array([0, 4])]
     # A jump shows threefold in a fourth difference.
     assert roughness.max() / 3 < 1e-11
+
+
+@pytest.mark.parametrize("spread", [None, 0.4])
+def test_w_min_may_sit_exactly_on_a_square_root(spread):
+    state = {"mass": 1019.5, "width": 4.2, "strength": 6e-4}
+    arguments = {"states": [state], "phase_space": "sqrt(W**2 / 4 - m * m / k / k)**3", "continuum": 1}
+    table = {"builtin": "resonances", "arguments": arguments, "isr": "kuraev-fadin", "w_min": "2 / k * m"}
+    shape, energy = Shape(table | {"spread": spread}, {"m": 1.0, "k": 1.3}), np.array([990.0, 1020.0, 2100.0])
+    # Rounding puts w_min now just above the threshold, now just below.
+    values = [shape(energy, m=1.3 * 493.677 + 1e-10 * step)[0] for step in range(40)]
+    np.testing.assert_allclose(values, np.tile(values[0], (40, 1)), rtol=1e-7)

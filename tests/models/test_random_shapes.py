@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pytest
-
 from models import brute_force
 from models.building import PEAK, PEAKS, Shape, assert_accurate, peak
 

@@ -5,9 +5,9 @@ import tomllib
 
 import numpy as np
 import pytest
+from models.building import Shape, assert_accurate
 from support import CASES, needs_cases
 
-from models.building import Shape, assert_accurate
 from scanfit.expressions import parse
 from scanfit.units import Units
 

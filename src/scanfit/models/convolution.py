@@ -85,9 +85,15 @@ def _radiated(setting: Setting, radiator: Radiator, resolution: Resolution) -> R
 
 def direct_rule(setting: Setting, resolution: Resolution) -> Rule:
     """The rule for a spread and a cut that do not depend on W. Without a spread it gives no slope."""
-    if setting.spread is None:
-        assert setting.radiator is not None
-        return _radiated(setting, setting.radiator, resolution)
-    if setting.radiator is None:
-        return _smeared(setting, setting.spread, resolution)
-    return _radiated_and_smeared(setting, setting.radiator, setting.spread, resolution)
+    radiator, spread = setting.radiator, setting.spread
+    if radiator is None:
+        assert spread is not None
+        return _smeared(setting, spread, resolution)
+    if spread is None:
+        rule = _radiated(setting, radiator, resolution)
+    else:
+        rule = _radiated_and_smeared(setting, radiator, spread, resolution)
+    if setting.w_min is not None:
+        # w_min often sits on a square root's threshold, which rounding must not take a node across.
+        np.maximum(rule.energy, (1 + 1e-14) * setting.w_min[:, 0][rule.owner], out=rule.energy)
+    return rule

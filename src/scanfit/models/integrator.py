@@ -14,9 +14,9 @@ from scanfit.models.cache import Cache, fingerprint
 from scanfit.models.closed_form import convergence, observed_pole_terms
 from scanfit.models.component import Component
 from scanfit.models.convolution import direct_rule
+from scanfit.models.nested import needs_nesting, nested_rule
 from scanfit.models.quadrature import LEVELS, Rule
 from scanfit.models.roughness import Features, hidden_features
-from scanfit.models.running_cut import nested_rule
 from scanfit.models.setting import FINEST, Setting, describe, stages
 
 # The closed form is chosen with room to spare, so that a minimiser does not meet its limit.
@@ -120,29 +120,37 @@ class Integrator:
         self, component: Component, scope: Scope, plan: Plan, born: Callable[[Scope], Array]
     ) -> Array:
         energy, size = scope[ENERGY], LEVELS[plan.level].batch
-        if component.running_cut:
+        nested = needs_nesting(component, scope)
+        if nested:
             size = max(size // 16, 1)
         pieces = []
         for start in range(0, len(energy), size):
             batch = component.rows(scope, slice(start, start + size), energy[start : start + size])
-            rule = self._shared_rule(component, batch, plan)
+            rule = self._shared_rule(component, batch, plan, nested)
             values = born(component.rows(batch, rule.owner, rule.energy))
             pieces.append(rule.integrate(values))
             if not np.isfinite(pieces[-1]).all():
                 raise _undefined(component, rule, values)
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
 
-    def _shared_rule(self, component: Component, scope: Scope, plan: Plan) -> Rule:
+    def _shared_rule(self, component: Component, scope: Scope, plan: Plan, nested: bool) -> Rule:
         setting = describe(component, scope, plan.hidden)
         parts = [setting.energy, setting.spread, setting.x_max, setting.w_min, *setting.thresholds]
         parts += [part for peak in setting.peaks for part in peak]
         if component.running_stages:
             parts += [component, *(scope[name] for name in (*component.shape_names, *component.columns))]
-        key = (setting.radiator, plan.level, plan.direct_slope, len(setting.peaks), *map(fingerprint, parts))
-        return self._rules.get(key, lambda: _rule(component, scope, setting, plan))
+        key = (
+            setting.radiator,
+            plan.level,
+            plan.direct_slope,
+            nested,
+            len(setting.peaks),
+            *map(fingerprint, parts),
+        )
+        return self._rules.get(key, lambda: _rule(component, scope, setting, plan, nested))
 
 
-def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan) -> Rule:
+def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan, nested: bool) -> Rule:
     resolution = LEVELS[plan.level]
     if setting.w_min is not None:
         above = setting.energy > setting.w_min * (1 + 100 * FINEST)
@@ -152,7 +160,8 @@ def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan) -> R
                 f"{component.key}.w_min: the point at W = {setting.energy.flat[point]:.9g} is not above "
                 f"w_min = {setting.w_min.flat[point]:.9g}; lower w_min, or leave the point out with select"
             )
-    if plan.direct_slope and setting.spread is not None and (setting.spread / setting.energy).min() > 1e-6:
+    spread = 0.0 if setting.spread is None else setting.spread
+    if plan.direct_slope and not nested and (spread / setting.energy).min() > 1e-6:
         return direct_rule(setting, resolution)
 
     # Otherwise the value is the mean, and the slope the difference, of two points close on either side.
@@ -161,7 +170,7 @@ def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan) -> R
     pairs, scope = setting.rows(index, ends.reshape(-1, 1)), component.rows(scope, index, ends.ravel())
     if component.running_stages:
         pairs = replace(stages(component, scope), peaks=pairs.peaks, thresholds=pairs.thresholds)
-    if component.running_cut and pairs.spread is not None:
+    if nested and pairs.spread is not None:
         rule = nested_rule(component, scope, pairs, resolution)
     else:
         rule = direct_rule(pairs, resolution)

@@ -126,7 +126,8 @@ def describe(component: Component, scope: Scope, hidden: Sequence[tuple[float, f
     setting = stages(component, scope)
     thresholds: list[Value] = []
     if component.switches:
-        thresholds += _thresholds(component, scope, *setting.extent())
+        low, high = setting.extent()
+        thresholds += _thresholds(component, scope, low * (1 + FINEST), high)
     if setting.w_min is not None and component.pair is None and not component.running_cut:
         thresholds.append(setting.w_min)
     return replace(setting, peaks=[*peaks, *hidden], thresholds=thresholds)
