@@ -53,6 +53,7 @@ FORMS = {
     "commented header, then a comment": "# W L N\n# preliminary\n" + SPACED,
     "commented header with spaces": "# columns: W L N\n" + ROWS,
     "commented header under a title": "Scan\n# W L N\n" + SPACED,
+    "commented header under a title with a year": "Scan of 2012\n# W L N\n" + SPACED,
     "letter case": CLEAN.lower(),
     "units": "W [GeV],L (1/pb),N\n" + ROWS,
     "units and spaces": "# W [GeV] L (pb^-1) N\n" + SPACED,
@@ -138,6 +139,7 @@ def test_a_bad_cell_is_an_error_only_where_it_is_needed(table_of, column, cell, 
         ("a;b\n1.234;1", [1.234]),
         ("a;b\n1,234;1\n1,234,567;2", [1234, 1234567]),
         ("a;b\n1.234;1\n1.234,5;2", [1234, 1234.5]),
+        ("a,b\n3,097\n4,1", [3, 4]),
         ("a\n3,097\n3,1", [3.097, 3.1]),
     ],
 )
@@ -153,7 +155,8 @@ def test_other_cells_settle_a_mark(table_of, column, text, values):
         ("a;b\n1.234;2,5", "a", "point may be a decimal mark"),
         ("a;b\n3,097;1\n3.1;2", "a", "ambiguous"),
         ("3,097\n3,1\n", "col1", "two columns, or one number with a decimal comma"),
-        ("# in MeV\n3,097\n", "col1", "two columns, or one number"),
+        ("# in MeV\n3,097\n", "col1", "no column 'col1'"),
+        ("12,5 ± 2\n3,1 ± 1\n", "col1", "two columns, or one number"),
         ("W,L\n3,097,12,5\n3,1,14,5", "W", "2 names and the rows have 4 cells .commas cannot both"),
         ("W L eff err\n1 2 3\n4 5 6", "W", "4 names and the rows have 3 cells"),
         ("W,L\n1,2\n3,4,5\n6,7", "W", "line 3 has 3 cells, but the header has 2"),
@@ -182,6 +185,10 @@ def test_names_and_units(table_of, column):
     table = table_of("W [MEV],n,N,sigma (µb),f(x)\n1,2,3,4,5")
     assert [table.find(it) for it in ("w", "n", "N", "F(X)", "f")] == ["W [MEV]", "n", "N", "f(x)", None]
     assert [table.unit(it) for it in ("W", "N", "sigma")] == ["MeV", None, "ub"]
+
+
+def test_labels_with_spaces_do_not_shift_the_columns(table_of, column):
+    assert column(table_of("run 12\t3.097\t5\nrun 13\t3.1\t6\n"), "col2") == [3.097, 3.1]
 
 
 def test_cells_as_text(table_of):

@@ -14,10 +14,9 @@ from typing import NamedTuple
 from scanfit.errors import InputError
 from scanfit.readers.cells import is_number
 from scanfit.readers.limits import check_size
-from scanfit.readers.splitting import SPACES, Line, choose_separator, is_label, split
+from scanfit.readers.splitting import SPACES, Line, is_label, split
 from scanfit.readers.unit_names import own_unit
 
-_WHOLE_PAIR = re.compile(r"\s*[-+−]?[0-9]+,[0-9]+(?:[eEdD][-+]?[0-9]+)?\s*")
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
 _SAMPLE_ROWS = 200
 
@@ -41,33 +40,19 @@ class Layout:
     rows: list[Row]  # all of one width
     header: list[str] | None = None
     units: list[str] | None = None
-    header_line: Line | None = None
     # The header is a comment, so perhaps no header at all, and col1, col2… name the columns too.
     may_be_numbered: bool = False
     # Words of lines that might have been meant as the header, each with the reason why it is not.
     doubts: dict[str, str] = field(default_factory=dict)
-    comma_is_unclear: bool = False
 
 
-def find_layout(lines: Sequence[Line]) -> Layout:
-    separator = choose_separator(lines)
+def find_layout(lines: Sequence[Line], separator: str) -> Layout:
     data = [line for line in lines if not line.is_comment]
     if not data:
         raise InputError("it has only comments" if lines else "the file is empty")
     check_size(len(data) - _SAMPLE_ROWS, len(split(data[-1], separator)))  # before the work of splitting
     rows = [Row(line, split(line, separator)) for line in data]
-    if separator == "\t":
-        rows = _without_alignment_tabs(rows)
-    layout = _Finder(lines, rows, separator).layout()
-    if separator != "," or not all(_WHOLE_PAIR.fullmatch(row.line.text) for row in layout.rows):
-        return layout
-    # Every row is like "3,097", and only a header can say whether that is one number or two.
-    layout.may_be_numbered = False
-    if layout.header_line is not None and "," in layout.header_line.text:
-        return layout
-    single = _Finder(lines, [Row(line, [line.text.strip()]) for line in data], ";").layout()
-    layout.comma_is_unclear = True
-    return layout if single.header is None else single
+    return _Finder(lines, _without_alignment_tabs(rows) if separator == "\t" else rows, separator).layout()
 
 
 def _without_alignment_tabs(rows: list[Row]) -> list[Row]:
@@ -138,7 +123,7 @@ class _Finder:
         rows = self.rows[self.rows.index(header) + 1 :]
         if units is None and _is_units(rows[0].cells):
             units = rows[0].cells
-        return Layout(rows[units is not None :], names, units, header.line)
+        return Layout(rows[units is not None :], names, units)
 
     def _under_comment(self, comments: list[Line], above: list[Row]) -> Layout | None:
         candidates = [
@@ -149,7 +134,7 @@ class _Finder:
             return None
         units = fitting.pop()[1] if len(fitting) > 1 and _is_units(fitting[-1][1]) else None
         header, names = fitting.pop()
-        layout = Layout(self._without_title(above), names, units, header.line, may_be_numbered=True)
+        layout = Layout(self._without_title(above, header.line.number), names, units, may_be_numbered=True)
         for other, words in fitting:
             reason = (
                 f"the comments on lines {other.line.number} and {header.line.number} could both be the "
@@ -172,10 +157,12 @@ class _Finder:
             layout.doubts = {word: reason for word in words if not re.fullmatch("col[0-9]+", word)}
         return layout
 
-    def _without_title(self, above: list[Row]) -> list[Row]:
+    def _without_title(self, above: list[Row], header_line: int = 0) -> list[Row]:
         """The rows, from the first line that is more like a row than a title."""
         for index, row in enumerate(above):
             labels, numbers = sum(map(is_label, row.cells)), sum(map(is_number, row.cells))
+            if row.line.number < header_line and labels >= numbers:
+                continue
             is_whole = numbers > 0 and row.filled == self.filled
             if is_whole or is_number(row.cells[0]) or labels == 0 or numbers > max(0, labels - self.labels):
                 return self.rows[index:]

@@ -10,7 +10,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from scanfit.errors import InputError, about, nearest
 from scanfit.readers.decoding import read_start
@@ -186,19 +186,19 @@ def _open_remote(url: str) -> Any:
         # The server ignores byte ranges, as `python -m http.server` does. uproot would take the
         # start of the file for every later piece, so the file has to come whole.
         file.close()
-        return uproot.ReadOnlyFile(_download(url), array_cache=None, object_cache=None)
+        return _open_copy(url)
     return file
 
 
-def _download(url: str) -> IO[bytes]:
+def _open_copy(url: str) -> Any:
     import fsspec
 
-    copy = tempfile.TemporaryFile()  # noqa: SIM115 (uproot closes it)
-    with fsspec.open(url, block_size=0) as stream:
-        shutil.copyfileobj(stream, copy)
-    copy.seek(0)
-    _check_header(copy.read(_HEADER_BYTES))
-    return copy
+    # The copy loses its name at once, and lasts as long as it is open.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "copy.root")
+        with fsspec.open(url, block_size=0) as stream, path.open("wb") as copy:
+            shutil.copyfileobj(stream, copy)
+        return _open_local(str(path))
 
 
 def _check_complete(file: Any) -> None:

@@ -21,6 +21,7 @@ _QUOTED_START = re.compile(r"(?:^|[,;\t])\"[^\"]*$")
 _WORD = re.compile(r"\"[^\"]*\"(?!\S)|(?:\S|(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3}(?![0-9])))+")
 _ENDS_IN_SIGN = re.compile(rf"{PLUS_MINUS}$")
 _STARTS_WITH_SIGN = re.compile(PLUS_MINUS)
+_PLAIN_LABEL = re.compile(r"[^\W\d][^,;|\t]*")
 _SAMPLE_LINES = 20
 _SAMPLE_CELLS = 50
 _MOST_LINES_IN_A_CELL = 10
@@ -134,17 +135,22 @@ def choose_separator(lines: Sequence[Line]) -> str:
 
 def _score(rows: Sequence[Sequence[str]], separator: str) -> float:
     numbers = [[cell for cell in row[:_SAMPLE_CELLS] if is_number(cell)] for row in rows]
-    digits = _digits(cell for row in rows for cell in row[:_SAMPLE_CELLS])
-    score = _digits(chain.from_iterable(numbers)) / max(1, digits)
+    cells = [cell for row in rows for cell in row[:_SAMPLE_CELLS]]
+    if separator not in (SPACES, ","):
+        # Between marks that no number holds, the digits of a label such as "run 12" are no evidence.
+        cells = [cell for cell in cells if not _PLAIN_LABEL.fullmatch(cell)]
+    digits = _digits(cells)
+    explained = _digits(chain.from_iterable(numbers)) / max(1, digits)
     width = len(rows[-1])
     if width == 1:
-        return score
+        return explained
     fits = [len(row) == width for row in rows]
     header = next((index for index, found in enumerate(numbers[:-1]) if fits[index] and not found), None)
-    if header is None:
-        return score + 0.1 * sum(fits) / len(fits)
-    # A header over even rows all but settles it, though spaces can line up by chance.
-    return score + 0.5 + all(fits[header:]) * (0.6 if separator == SPACES else 1.2)
+    if header is not None:
+        # A header over even rows all but settles it, though spaces can line up by chance.
+        return explained * (2 + all(fits[header:]) * (1 if separator == SPACES else 3))
+    even = sum(fits) / len(fits)
+    return explained * (1 + even * (0.3 if separator in (SPACES, ",") else 0.9))
 
 
 def _digits(cells: Iterable[str]) -> int:

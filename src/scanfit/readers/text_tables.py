@@ -4,17 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, takewhile
 
 import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
-from scanfit.readers.cells import PLUS_MINUS, Marks, parse
+from scanfit.readers.cells import PLUS_MINUS, Marks, is_number, parse
 from scanfit.readers.columns import TextColumn
 from scanfit.readers.layout import Layout, Row, find_layout
 from scanfit.readers.limits import MAX_ROWS
-from scanfit.readers.splitting import is_label, lines_of
+from scanfit.readers.splitting import Line, choose_separator, is_label, lines_of
 from scanfit.readers.table import Table
 from scanfit.readers.unit_names import own_unit, split_unit
 
@@ -22,13 +22,8 @@ _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
 def text_table(name: str, text: str) -> Table:
-    layout = find_layout(lines_of(text, MAX_ROWS))
+    layout = _table_layout(lines_of(text, MAX_ROWS))
     rows = layout.rows
-    if layout.comma_is_unclear:
-        raise InputError(
-            f"it is ambiguous: {rows[0].line.text.strip()!r} on line {rows[0].line.number} may be two "
-            "columns, or one number with a decimal comma; add a header line"
-        )
     _refuse_total(rows)
     numbered = [f"col{index + 1}" for index in range(len(rows[0].cells))]
     labels = [" ".join(label.split()) for label in layout.header or numbered]
@@ -38,6 +33,23 @@ def text_table(name: str, text: str) -> Table:
     columns = {name: TextColumn(column, marks) for name, column in zip(names, cells, strict=True)}
     table = Table(name, len(rows), columns, [f"line {row.line.number}" for row in rows])
     return _with_short_names(replace(table, doubts=layout.doubts | doubts), labels, layout)
+
+
+def _table_layout(lines: Sequence[Line]) -> Layout:
+    separator = choose_separator(lines)
+    above = list(takewhile(lambda line: line.is_comment or not is_number(line.text.strip()), lines))
+    below = [line for line in lines[len(above) :] if not line.is_comment]
+    if separator != "," or not below or not all(is_number(line.text.strip()) for line in below):
+        return find_layout(lines, separator)
+    # Every row is like "3,097", and only a header can say whether that is one number or two.
+    headers = [line for line in above if not line.is_comment][-1:] or above
+    layout = find_layout(lines, "," if any("," in line.text for line in headers) else ";")
+    if layout.header is None and all(is_number(row.line.text.strip()) for row in layout.rows):
+        raise InputError(
+            f"it is ambiguous: {below[0].text.strip()!r} on line {below[0].number} may be two columns, "
+            "or one number with a decimal comma; add a header line"
+        )
+    return replace(layout, may_be_numbered=False)
 
 
 def _refuse_total(rows: Sequence[Row]) -> None:
@@ -93,8 +105,8 @@ def _with_short_names(table: Table, labels: Sequence[str], layout: Layout) -> Ta
 
 def text_matrix(text: str) -> Array:
     """Rows of numbers, which may have labels above and beside them."""
-    layout = find_layout(lines_of(text, MAX_ROWS))
-    rows = _without_labels(layout)
+    lines = lines_of(text, MAX_ROWS)
+    rows = _without_labels(find_layout(lines, choose_separator(lines)))
     marks = Marks.of(chain.from_iterable(row.cells for row in rows))
     matrix = np.empty((len(rows), len(rows[0].cells)))
     for index, row in enumerate(rows):
