@@ -29,7 +29,8 @@ def nested_rule(component: Component, scope: Scope, setting: Setting, resolution
     assert spread is not None
 
     def radiation(index: Indices, beam: Array) -> Setting:
-        _, x_max, w_min = map(as_column, component.stages(component.rows(scope, index, beam[:, 0])))
+        _, *cuts = component.stages(component.rows(scope, index, beam[:, 0]))
+        x_max, w_min = (cut if cut is None else np.full(beam.shape, as_column(cut)) for cut in cuts)
         return replace(setting.rows(index, beam), spread=None, x_max=x_max, w_min=w_min)
 
     def lowest(beam: Array) -> Array:
