@@ -7,6 +7,7 @@ import math
 import numpy as np
 import pytest
 
+from scanfit.cli import main
 from scanfit.errors import InputError
 
 YAML = """
@@ -80,6 +81,26 @@ def test_unlabelled_signed_and_absent_errors(table, column):
 def test_variables_of_one_name_stay_apart(table):
     with pytest.raises(InputError, match=r"'SIG_1' \(RE = E\+ E- --> MU\+ MU-\) or 'SIG_2' \(.*HADRONS"):
         table.find("SIG")
+
+
+ANALYSIS = """
+units = { energy = "GeV", cross_section = "pb" }
+scans.scan.energy = [3.2, 3.0, 3.2]
+channels.mumu = { cross_section = { value = [10, 20, 12], error = [1, 2, 3] }, model.formula = "a" }
+systematics.scale = { relative.mumu.cross_section = 0.1, correlation = "full" }
+parameters.a = 12
+"""
+
+
+def test_an_export_reads_back(inputs, saved, column, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["fit", saved(ANALYSIS, "analysis.toml"), "-o", "result", "--no-plots"]) == 0
+    assert main(["export", "result", "--hepdata", "out"]) == 0
+    table = inputs.table("out/cross-section-mumu.yaml")
+    assert (column(table, "SQRT(S)"), column(table, "SIG")) == ([3.2, 3.0, 3.2], [10, 20, 12])
+    assert (column(table, "SIG.scale"), table.unit("SIG")) == (pytest.approx([1, 2, 1.2]), "pb")
+    expected = np.diag([1, 4, 9]) + np.outer([1, 2, 1.2], [1, 2, 1.2])
+    np.testing.assert_allclose(inputs.matrix("out/covariance.yaml"), expected, rtol=1e-12)
 
 
 def matrix_file(entries):
