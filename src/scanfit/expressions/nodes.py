@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 
+MAX_DEPTH = 100
+
 
 @dataclass(frozen=True, eq=False)
 class Node:

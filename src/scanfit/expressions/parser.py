@@ -12,6 +12,7 @@ from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 from scanfit.errors import InputError, nearest
 from scanfit.expressions.functions import FUNCTIONS, NTUPLE_FUNCTIONS
 from scanfit.expressions.nodes import (
+    MAX_DEPTH,
     Ambiguous,
     Call,
     Chain,
@@ -26,7 +27,6 @@ from scanfit.expressions.nodes import (
 )
 
 MAX_LENGTH = 100_000
-MAX_DEPTH = 100
 
 _GRAMMAR = r"""
 ?start: choice

@@ -1,12 +1,25 @@
-"""Giving each name of a cut its meaning in one tree, and refusing what ROOT has no sound answer for."""
+"""Giving each name of a cut its meaning in one tree."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from scanfit.errors import InputError, about, nearest
 from scanfit.expressions import parse
 from scanfit.expressions.functions import CONSTANTS
-from scanfit.expressions.nodes import Ambiguous, Call, EveryIndex, Name, Node, Number, Size, Text, walk
+from scanfit.expressions.nodes import (
+    MAX_DEPTH,
+    Ambiguous,
+    Call,
+    EveryIndex,
+    Name,
+    Node,
+    Number,
+    Size,
+    Text,
+    walk,
+)
 from scanfit.readers.ntuples.branches import Branches, Leaf
+from scanfit.readers.ntuples.pitfalls import check_formulas
 from scanfit.readers.ntuples.variables import Column, Variable, VariableSize, arrays_of, own_loop, traits
 
 POINT_PREFIX = "point."
@@ -25,11 +38,11 @@ class Binder:
 
     def cut(self, tree: Node) -> Node:
         bound = self._bind(tree)
-        _check_loop(arrays_of(bound))
+        check_formulas(bound)
         return bound
 
     def weight(self, tree: Node) -> Node:
-        bound = self._bind(tree)
+        bound = self.cut(tree)
         for array in arrays_of(bound):
             if array.loop_levels:
                 raise InputError(
@@ -39,8 +52,6 @@ class Binder:
         return bound
 
     def _bind(self, tree: Node) -> Node:
-        from scanfit.expressions.parser import MAX_DEPTH
-
         bound: dict[Node, Node] = {}
         for node in walk(tree):
             operands = [bound[operand] for operand in node.operands]
@@ -66,7 +77,7 @@ class Binder:
 
     def _name(self, name: str, indices: list[Node]) -> Node:
         if (leaf := self._leaf(name)) is not None:
-            return _variable(name, leaf, indices)
+            return _variable(name, leaf, indices, in_alias=bool(self._open_aliases))
         column = name.removeprefix(POINT_PREFIX)
         meaning: Node
         if name in self._branches.aliases:
@@ -75,6 +86,8 @@ class Binder:
             meaning = Column(column)
         elif name in CONSTANTS:
             meaning = Number(CONSTANTS[name])
+        elif (other_case := self._column_in_other_case(name)) is not None:
+            meaning = Column(other_case)
         elif column != name:
             raise InputError(f"the point has no column {column!r}{nearest(column, self._columns)}")
         else:
@@ -83,6 +96,14 @@ class Binder:
         if indices:
             raise InputError(f"{name!r} is not a branch, so it takes no index")
         return meaning
+
+    def _column_in_other_case(self, name: str) -> str | None:
+        """The one column that differs only in letter case, unless a branch might be meant as well."""
+        folded = name.removeprefix(POINT_PREFIX).casefold()
+        matches = {column for column in self._columns if column.casefold() == folded}
+        if len(matches) != 1 or name.casefold() in map(str.casefold, self._branches.names):
+            return None
+        return matches.pop()
 
     def _alias(self, name: str) -> Node:
         if name in self._open_aliases or len(self._open_aliases) >= MAX_ALIAS_DEPTH:
@@ -104,7 +125,7 @@ class Binder:
         return VariableSize(leaf)
 
 
-def _variable(name: str, leaf: Leaf, indices: list[Node]) -> Variable:
+def _variable(name: str, leaf: Leaf, indices: list[Node], in_alias: bool) -> Variable:
     if len(indices) > len(leaf.shape):
         if not leaf.shape:
             raise InputError(f"{name!r} has one value in an entry, so it takes no index")
@@ -112,7 +133,11 @@ def _variable(name: str, leaf: Leaf, indices: list[Node]) -> Variable:
     for index, size in zip(indices, leaf.shape, strict=False):
         _check_index(name, index, size, leaf)
     every = [EveryIndex()] * (len(leaf.shape) - len(indices))
-    return Variable(name, leaf, operands=(*indices, *every))
+    indices = [replace(i, indirect=True) if isinstance(i, Variable) and i.operands else i for i in indices]
+    variable = Variable(name, leaf, in_alias and bool(leaf.shape), operands=(*indices, *every))
+    if in_alias and variable.has_computed_index:
+        raise InputError(f"the computed index of {name!r} is not supported in an alias: write it in the cut")
+    return variable
 
 
 def _check_index(name: str, index: Node, size: int | None, leaf: Leaf) -> None:
@@ -156,15 +181,8 @@ def _check_operands(node: Node) -> None:
         return
     for operand in node.operands:
         _check_number(operand)
-    _check_loop(arrays_of(*own_loop(node)))
+    check_formulas(*own_loop(node))
     if isinstance(node, Call) and node.function == "Alt$" and arrays_of(node.operands[1]):
         raise InputError(
             "the second argument of Alt$ cannot be an array or its element: wrap that in Alt$ too"
         )
-
-
-def _check_loop(arrays: tuple[Variable, ...]) -> None:
-    looping = {array for array in arrays if array.loop_levels}
-    for array in looping:
-        if len(looping) > 1 and any(array.leaf.shape[level] == 1 for level in array.loop_levels):
-            raise InputError(f"ROOT cannot loop over {array.name!r}, of size 1, with other arrays: add [0]")

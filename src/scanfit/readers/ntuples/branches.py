@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,7 +26,8 @@ class Leaf:
     branch: str
     fields: tuple[str, ...]
     shape: tuple[int | None, ...]
-    is_text: bool
+    is_text: bool = False
+    is_collection: bool = False  # a C++ container in a TTree, as opposed to an array with a counter
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Branches:
     def _describe(self, name: str, path: str, fields: tuple[str, ...]) -> Leaf | None:
         branch = self._branches[path]
         if self._is_ttree and _is_plain(branch):
-            return None if fields else Leaf(path, (), branch.interpretation.inner_shape, is_text=False)
+            return None if fields else Leaf(path, (), branch.interpretation.inner_shape)
         with guarded(f"the branch {path!r}"):
             array = branch.array(entry_start=0, entry_stop=0, library="ak")
         for field in fields:
@@ -118,7 +120,8 @@ class Branches:
         is_text = _is_string(kind) and not shape
         if not (is_text or (is_number and (None not in shape[1:] or shape == [None, None]))):
             raise InputError(f"{name!r} holds {array.type.content}, which a cut cannot use")
-        return Leaf(path, fields, tuple(shape), is_text)
+        is_collection = self._is_ttree and branch.classname != "TBranch" and None in shape
+        return Leaf(path, fields, tuple(shape), is_text, is_collection)
 
     def chunk_edges(self, leaves: Iterable[Leaf]) -> list[int]:
         """Entry numbers that divide the tree into ranges of bounded size, between its baskets."""
@@ -143,18 +146,33 @@ class Branches:
         by_branch = defaultdict(list)
         for leaf in leaves:
             by_branch[leaf.branch].append(leaf)
-        return dict(pair for path in by_branch for pair in self._read(path, by_branch[path], start, stop))
+        stored: dict[Leaf, Stored] = {}
+        for path, wanted in by_branch.items():
+            stored |= self._read(path, wanted, start, stop)
+        return stored
 
-    def _read(self, path: str, leaves: list[Leaf], start: int, stop: int) -> Iterator[tuple[Leaf, Stored]]:
+    def _read(self, path: str, leaves: list[Leaf], start: int, stop: int) -> dict[Leaf, Stored]:
         branch = self._branches[path]
         what = f"entries {start:,} to {stop - 1:,} of the branch {path!r}"
-        with guarded(what):
+        with guarded(what), _fast_zlib():
             library = "np" if self._is_ttree and _is_plain(branch) else "ak"
             array = branch.array(entry_start=start, entry_stop=stop, library=library)
             if len(array) != stop - start:
                 raise InputError(f"cannot read {what}: it has fewer entries than the tree")
-            for leaf in leaves:
-                yield leaf, _flattened(array, leaf)
+            return {leaf: _flattened(array, leaf) for leaf in leaves}
+
+
+@contextmanager
+def _fast_zlib() -> Iterator[None]:
+    """Decompress with libdeflate: zlib takes half the time of a count. uproot's switch is private."""
+    import uproot
+
+    decompressor = getattr(uproot.compression, "_decompress_ZLIB", uproot.ZLIB(1))
+    before, decompressor.library = decompressor.library, "deflate"
+    try:
+        yield
+    finally:
+        decompressor.library = before
 
 
 def _dotted(path: str) -> str:

@@ -34,6 +34,15 @@ OUT_OF_RANGE = Hazard(
 )
 
 
+def bad_index_hazard(name: str) -> Hazard:
+    return Hazard(
+        f"reads {name!r} at a negative index, or past the end of an inner vector",
+        "ROOT would use an unrelated value. Test first, as in i >= 0 && p[i] > 1 "
+        "or Length$(v[0]) > 1 && v[0][1] > 1",
+        is_fatal=True,
+    )
+
+
 @dataclass(frozen=True)
 class Convention:
     """How ROOT computes a function. Wherever `undefined` holds, its value hides the `hazard`."""
@@ -69,6 +78,11 @@ def _on_bits(operation: Operation) -> Convention:
 def _gaus(x: Any, mean: Any, sigma: Any, normalised: Any) -> Any:
     ordinary = FUNCTIONS["TMath::Gaus"].compute(x, mean, sigma, normalised)
     return np.where(np.abs((x - mean) / sigma) > 39, 0.0, ordinary)
+
+
+def _atan2(y: Any, x: Any) -> Any:
+    on_axis = np.where(y == 0, 0.0, np.where(y > 0, math.pi / 2, -math.pi / 2))
+    return np.where(x == 0, on_axis, np.arctan2(y, x))
 
 
 def _beyond_one(x: Any) -> Any:
@@ -109,7 +123,7 @@ CONVENTIONS = {
     "TMath::Max": Convention(lambda x, y: np.where(x >= y, x, y)),
     **dict.fromkeys(
         ("atan2", "TMath::ATan2"),
-        Convention(lambda y, x: np.where((x == 0) & (y == 0), 0.0, np.arctan2(y, x))),
+        Convention(_atan2),
     ),
     "TMath::Gaus": _replaced(
         _gaus, lambda x, mean, sigma, normalised: sigma == 0, "calls TMath::Gaus with a width of 0", 1e30

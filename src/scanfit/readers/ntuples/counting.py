@@ -81,15 +81,15 @@ class _Account:
 
     def check_names(self, warn: Warn) -> None:
         for key, formula in self._formulas():
-            for name in sorted((formula.names | formula.optional_names) & set(self.request.column_names)):
+            for name in sorted(formula.names | formula.optional_names):
                 having = [file for file, bound in self.bound.items() if name in bound.in_tree]
                 lacking = [file for file, bound in self.bound.items() if name not in bound.in_tree]
                 if having and lacking:
                     raise InputError(
                         f"{key}: {name!r} is a branch of {shown(having[0])}, but {shown(lacking[0])} has no "
-                        f"such branch; if the column is meant, write point.{name}"
+                        f"such branch; if a column is meant, write point.{name}"
                     )
-                if having:
+                if having and name in self.request.column_names:
                     warn(
                         f"{key}: {name!r} is both a branch and a column; the branch is used, "
                         f"and point.{name} would be the column"

@@ -9,7 +9,7 @@ import numpy as np
 
 from scanfit.expressions.functions import CHAIN_OPERATORS, COMPARISONS, FUNCTIONS
 from scanfit.expressions.nodes import Call, Chain, EveryIndex, Node, Number, Text
-from scanfit.readers.ntuples.conventions import CONVENTIONS, Convention, nan_hazard
+from scanfit.readers.ntuples.conventions import CONVENTIONS, Convention, Hazard, bad_index_hazard, nan_hazard
 from scanfit.readers.ntuples.loops import Block, Loop, build_loop, elements
 from scanfit.readers.ntuples.values import Value, any_of, chosen, derived, logical, merged, only
 from scanfit.readers.ntuples.variables import Column, Variable, VariableSize, arrays_of, traits
@@ -104,24 +104,19 @@ class Evaluator:
         return _call(node, operands)
 
     def _variable(self, node: Variable, loop: Loop | None) -> Value:
-        computed, missing = [], None
         if loop is None:
-            values = self.block.stored[node.leaf].content[self.block.rows]
-        else:
-            free, indices = iter(loop.indices), []
-            for index in node.operands:
-                if isinstance(index, EveryIndex):
-                    indices.append(next(free))
-                else:
-                    computed.append(self.value(index, loop))
-                    indices.append(np.trunc(computed[-1].numbers))
-            values, missing = elements(self.block, loop, node.leaf, indices)
-        if node.leaf.is_text or values.dtype == np.bool_:
-            return derived(values, [*computed, Value(values, aborted=missing)])
-        hazards = {}
-        if values.dtype.kind == "f" and (is_nan := np.isnan(values)).any():
-            hazards[nan_hazard(f"finds a NaN in {node.name!r}")] = is_nan
-        return derived(values.astype(np.float64, copy=False), [*computed, Value(values, hazards, missing)])
+            return _loaded(node, self.block.stored[node.leaf].content[self.block.rows])
+        free = iter(loop.indices)
+        computed = {i: self.value(i, loop) for i in node.operands if not isinstance(i, EveryIndex)}
+        whole = {index: np.trunc(value.numbers) for index, value in computed.items()}
+        indices = [whole[index] if index in whole else next(free) for index in node.operands]
+        values, missing = elements(self.block, loop, node.leaf, indices)
+        element = _loaded(node, values)
+        if missing is not None:
+            unsound = missing if node.is_list_of_lists else any_of(~(index >= 0) for index in whole.values())
+            fatal = only({bad_index_hazard(node.name): missing}, unsound)
+            element = Value(element.data, only(element.hazards, ~missing) | fatal, missing & ~unsound)
+        return derived(element.data, [*computed.values(), element])
 
     def _special(self, node: Call, loop: Loop | None) -> Value:
         if node.function == "Alt$":
@@ -171,7 +166,16 @@ class Evaluator:
         return Value(result, _by_entry(loop, value))
 
 
-def _by_entry(loop: Loop, value: Value) -> dict[Any, Any]:
+def _loaded(node: Variable, values: Any) -> Value:
+    if node.leaf.is_text or values.dtype == np.bool_:
+        return Value(values)
+    hazards = {}
+    if values.dtype.kind == "f" and (is_nan := np.isnan(values)).any():
+        hazards[nan_hazard(f"finds a NaN in {node.name!r}")] = is_nan
+    return Value(values.astype(np.float64, copy=False), hazards)
+
+
+def _by_entry(loop: Loop, value: Value) -> dict[Hazard, Any]:
     return {hazard: loop.any(mask) for hazard, mask in value.hazards.items()}
 
 

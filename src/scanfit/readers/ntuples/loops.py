@@ -88,7 +88,7 @@ def build_loop(block: Block, arrays: Sequence[Variable]) -> Loop:
     for depth in range(max((len(array.loop_levels) for array in distinct), default=0)):
         levels = {array: array.loop_levels[depth] for array in distinct if depth < len(array.loop_levels)}
         lengths = {array: _lengths(block, loop, array, level) for array, level in levels.items()}
-        _check_lists_of_lists(lengths)
+        _check_alignment(lengths)
         fixed = [lengths[array] for array, level in levels.items() if array.leaf.shape[level] is not None]
         varying = [lengths[a] for a in arrays if a in levels and a.leaf.shape[levels[a]] is None]
         loop = loop.nested(_common_length([np.min(fixed, axis=0), *varying] if fixed else varying))
@@ -120,13 +120,15 @@ def _lengths(block: Block, loop: Loop, array: Variable, level: int) -> Indices:
     return stored.lists(1, starts + (int(outer.value) if isinstance(outer, Number) else loop.indices[0]))[1]
 
 
-def _check_lists_of_lists(lengths: Mapping[Variable, Indices]) -> None:
-    nested = next((array for array in lengths if array.is_list_of_lists), None)
-    for array in lengths if nested else ():
-        if nested and not np.array_equal(lengths[array], lengths[nested]):
+def _check_alignment(lengths: Mapping[Variable, Indices]) -> None:
+    delicate = next((array for array in lengths if array.is_list_of_lists or array.indirect), None)
+    if delicate is None:
+        return
+    for array in lengths:
+        if not np.array_equal(lengths[array], lengths[delicate]):
             raise InputError(
-                f"{nested.name!r} is a vector of vectors, and is looped over together with {array.name!r}, "
-                "whose lengths differ: ROOT has no reliable answer for that"
+                f"{delicate.name!r} and {array.name!r} are looped over together, but their lengths differ. "
+                "ROOT has no reliable answer for that with a vector of vectors, an alias or an index array"
             )
 
 

@@ -45,7 +45,8 @@ class Value:
         """The value of a whole formula: NaN where it was aborted."""
         if self.aborted is None:
             return self
-        hazards = merged([only(self.hazards, ~self.aborted), {OUT_OF_RANGE: self.aborted}])
+        fatal = {hazard: mask for hazard, mask in self.hazards.items() if hazard.is_fatal}
+        hazards = merged([only(self.hazards, ~self.aborted), fatal, {OUT_OF_RANGE: self.aborted}])
         return Value(np.where(self.aborted, np.nan, self.data), hazards)
 
 

@@ -12,10 +12,14 @@ REDUCTIONS = ("Sum$", "Min$", "Max$", "MinIf$", "MaxIf$", "Length$")
 
 @dataclass(frozen=True, eq=False)
 class Variable(Node):
-    """A branch, with one operand for each dimension: an index, or EveryIndex to loop over it."""
+    """A branch, with one operand for each dimension: an index, or EveryIndex to loop over it.
+
+    It is `indirect` within an alias or an index, where ROOT aligns arrays by other rules.
+    """
 
     name: str
     leaf: Leaf
+    indirect: bool = False
 
     @property
     def loop_levels(self) -> list[int]:
