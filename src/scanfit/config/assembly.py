@@ -128,7 +128,7 @@ def _model(
         columns = {
             column: points.column(column, rows.used[name])[points.needed] for column in sorted(model.columns)
         }
-    return ChannelModel(model, columns, tuple(peak for spec in specs for peak in spec.peaks or ()))
+    return ChannelModel(model, columns, tuple(specs))
 
 
 def _try_start(problem: Problem, hints: list[str]) -> None:

@@ -9,7 +9,7 @@ from scanfit.arrays import Array, Indices
 from scanfit.cost.parameters import Parameters
 from scanfit.errors import ModelError, Warn
 from scanfit.measurement.layout import Layout
-from scanfit.models import Evaluator, Model, Peak
+from scanfit.models import ComponentSpec, Evaluator, Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,7 @@ class ChannelModel:
 
     model: Model
     columns: Mapping[str, Array]
-    peaks: tuple[Peak, ...]  # as declared for its formulas and functions
+    specs: tuple[ComponentSpec, ...]
 
 
 @dataclass(frozen=True, eq=False)

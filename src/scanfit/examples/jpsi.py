@@ -30,7 +30,7 @@ POINTS = np.array(
         (3119.878, 0.115, 1.264),
     ]
 )
-LUMINOSITY_SCALE = 1 / 200
+LUMINOSITY_SCALE = 1 / 50
 LUMINOSITY_ERROR, COMMON_LUMINOSITY_ERROR = 0.003, 0.01
 TRUTH = {"mass": 3096.9, "width": 0.0926, "width_ee": 0.0597 * 0.0926, "spread": 0.916}
 RECONSTRUCTED = {"ee": 0.78, "mumu": 0.85}

@@ -56,7 +56,12 @@ class Slicer:
             return None
         try:
             descent = descend(
-                self.cost, min(starts, key=lambda s: s.value).theta, vary, self.scale, TOLERANCE
+                self.cost,
+                min(starts, key=lambda s: s.value).theta,
+                vary,
+                self.scale,
+                TOLERANCE,
+                most_steps=50,
             )
             if descent.converged:
                 return Slice(descent.theta, descent.value)
@@ -91,7 +96,7 @@ class Slicer:
         inner, near = (0.0, 0.0), self.best
         outer: tuple[float, float] | None = None
         distance = min(goal * self.width(index), reach)
-        for attempt in range(60):
+        for attempt in range(25):
             if distance <= inner[0] * (1 + 1e-6):
                 return None
             target = self.limit(index, direction) if distance == reach else centre + direction * distance

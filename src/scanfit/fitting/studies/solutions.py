@@ -10,6 +10,8 @@ from scanfit.errors import FitError, InputError, ModelError
 from scanfit.fitting.descent import descend, invert
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimum import Minimum
+from scanfit.fitting.studies.mirrors import mirror_images
+from scanfit.fitting.studies.starts import random_start
 from scanfit.fitting.studies.symmetries import Symmetries
 from scanfit.fitting.summary import summarise
 from scanfit.parallel import Executor, Progress
@@ -20,7 +22,9 @@ STARTS_A_ROUND = 48
 STARTS_A_TASK = 6
 LEAST_ROUNDS, MOST_ROUNDS = 3, 20
 # The search ends once each best solution was reached this often: a further one would hardly have hidden.
-ENOUGH_HITS = 5
+ENOUGH_HITS = 3
+# More best solutions than this are a flat valley, not interference.
+MOST_BEST = 64
 MOST_WORSE = 8
 
 
@@ -29,7 +33,9 @@ class _Found:
     theta: Array
     value: float
     errors: Array
+    clean: bool  # converged, with no parameter on a limit
     hits: int = 1
+    mirrored: bool = False
 
 
 def solutions(
@@ -67,20 +73,15 @@ def _search(
     progress: Progress,
 ) -> tuple[list[_Found], int, bool]:
     parameters, random = fitter.problem.parameters, np.random.default_rng(seed)
-    first = _descend_from(fitter, symmetries, [(parameters.start, False)])
-    found: list[_Found] = []
-    for minimum in first:
-        _record(found, minimum, symmetries)
+    found = _descend_from(fitter, symmetries, [parameters.start], staged=False)
     tried, quiet_rounds, complete = 1, 0, False
     total = starts or 1 + MOST_ROUNDS * STARTS_A_ROUND
     while tried < total and not (complete and starts is None):
         before = _best(found)
         centres = [it.theta for it in before] or [parameters.start]
+        count = min(STARTS_A_ROUND, total - tried)
         points = [
-            _random_start(
-                fitter, symmetries, centres[count % len(centres)] if count % 6 else parameters.start, random
-            )
-            for count in range(min(STARTS_A_ROUND, total - tried))
+            random_start(fitter.points, symmetries, centres[n % len(centres)], random) for n in range(count)
         ]
         tasks = [points[at : at + STARTS_A_TASK] for at in range(0, len(points), STARTS_A_TASK)]
         outcomes = {}
@@ -91,8 +92,16 @@ def _search(
         for index in sorted(outcomes):
             for minimum in outcomes[index]:
                 _record(found, minimum, symmetries)
+        while unmirrored := [it for it in _best(found) if not it.mirrored]:
+            unmirrored[0].mirrored = True
+            images = [symmetries.tidy(image) for image in mirror_images(fitter.problem, unmirrored[0].theta)]
+            for minimum in _descend_from(fitter, symmetries, images, staged=False):
+                minimum.mirrored = len(_best(found)) > MOST_BEST
+                _record(found, minimum, symmetries)
         quiet_rounds = quiet_rounds + 1 if set(_best(found)) <= set(before) else 0
         enough = all(it.hits >= ENOUGH_HITS for it in _best(found))
+        if len(_best(found)) > MOST_BEST:
+            break
         complete = quiet_rounds >= LEAST_ROUNDS - 1 and tried > LEAST_ROUNDS * STARTS_A_ROUND and enough
     progress("Starts", tried, tried)
     return found, tried, complete
@@ -102,42 +111,11 @@ def _best(found: list[_Found]) -> list[_Found]:
     return [it for it in found if it.value < found[0].value + EQUALLY_GOOD]
 
 
-def _random_start(
-    fitter: Fitter, symmetries: Symmetries, centre: Array, random: np.random.Generator
-) -> tuple[Array, bool]:
-    """A start, and whether to settle the amplitudes before the masses and widths may move."""
-    parameters, size = fitter.problem.parameters, len(centre)
-    # An amplitude that has died out starts again from the size that the user gave it.
-    base = np.where(np.abs(centre) < 1e-2 * parameters.typical, parameters.typical, centre)
-    strength = base * np.exp(random.normal(0, 1.3, size) * (random.random(size) < 0.8))
-    theta = np.where(symmetries.amplitudes, strength, centre)
-    theta = np.where(symmetries.phases, symmetries.periods * random.uniform(-0.5, 0.5, size), theta)
-    for index in np.flatnonzero(symmetries.amplitudes & (parameters.lower < 0) & (random.random(size) < 0.3)):
-        flipped = np.where(np.arange(size) == index, -theta, theta)
-        try:
-            fitter.points(flipped)
-            theta = flipped
-        except ModelError:
-            continue
-    if random.random() < 0.35:
-        energy = fitter.points.energy
-        typical_width = (
-            np.abs(centre[symmetries.widths]).mean() if symmetries.widths.any() else 0.05 * np.ptp(energy)
-        )
-        anywhere = random.uniform(energy.min(), energy.max(), size)
-        masses = np.where(
-            random.random(size) < 0.25, anywhere, centre + random.normal(0, 0.5 * typical_width, size)
-        )
-        theta = np.where(symmetries.masses, masses, theta)
-        theta = np.where(symmetries.widths, centre * np.exp(random.normal(0, 0.6, size)), theta)
-    theta = np.where(parameters.weights > 0, centre, theta)
-    outside = (theta < parameters.lower) | (theta > parameters.upper)
-    return np.where(outside, np.where(symmetries.phases, symmetries.tidy(theta), centre), theta), True
-
-
-def _descend_from(fitter: Fitter, symmetries: Symmetries, starts: list[tuple[Array, bool]]) -> list[_Found]:
+def _descend_from(
+    fitter: Fitter, symmetries: Symmetries, starts: list[Array], *, staged: bool = True
+) -> list[_Found]:
     found = []
-    for start, staged in starts:
+    for start in starts:
         try:
             minimum = _descend(fitter, symmetries, start, staged)
             for _ in range(len(start)):
@@ -157,9 +135,11 @@ def _descend(fitter: Fitter, symmetries: Symmetries, theta: Array, staged: bool)
         # Without the energy term, a wild amplitude cannot win by inflating V.
         inner = np.flatnonzero((symmetries.amplitudes | symmetries.phases) & (cost.parameters.weights == 0))
         theta = descend(fitter.chi2_without_energy_term(), theta, inner, tolerance=0.05, most_steps=25).theta
-    descent = descend(cost, theta, everything, tolerance=1e-5, most_steps=100)
+    descent = descend(cost, theta, everything, tolerance=1e-5, most_steps=60)
     errors = np.sqrt(invert(descent.quadratic.curvature).diagonal())
-    return _Found(symmetries.tidy(descent.theta), descent.value, np.fmin(errors, 100 * descent.scale))
+    inside = (descent.theta > cost.parameters.lower) & (descent.theta < cost.parameters.upper)
+    clean = descent.converged and bool(inside.all())
+    return _Found(symmetries.tidy(descent.theta), descent.value, np.fmin(errors, 100 * descent.scale), clean)
 
 
 def _uncrossed(fitter: Fitter, symmetries: Symmetries, minimum: _Found) -> _Found:
@@ -190,7 +170,7 @@ def _record(found: list[_Found], new: _Found, symmetries: Symmetries) -> None:
         if abs(old.value - new.value) < EQUALLY_GOOD and symmetries.same(
             old.theta, new.theta, 3 * np.fmin(old.errors, new.errors)
         ):
-            old.hits += 1
+            old.hits, old.clean = old.hits + 1, old.clean or new.clean
             if (symmetries.flipped_signs(new.theta), new.value) < (
                 symmetries.flipped_signs(old.theta),
                 old.value,
@@ -205,7 +185,11 @@ def _record(found: list[_Found], new: _Found, symmetries: Symmetries) -> None:
 def _finish(fitter: Fitter, symmetries: Symmetries, found: list[_Found]) -> list[tuple[Minimum, list[str]]]:
     """Fit by the chosen method from each distinct minimum, and merge those that then agree."""
     finals: list[tuple[Minimum, list[str]]] = []
-    for candidate in found[: len(_best(found)) + 2 * MOST_WORSE]:
+    candidates = _best(found)[:MOST_BEST]
+    # An unconverged end point may be a minimum where two solutions merge, but is mostly a descent that got lost.
+    near = [it for it in found if it.clean or (it.hits > 1 and it.value < found[0].value + 10)]
+    candidates += [it for it in near if it not in candidates][: 2 * MOST_WORSE]
+    for candidate in candidates:
         warnings: list[str] = []
         try:
             minimum = fitter.fit(warnings.append, candidate.theta)

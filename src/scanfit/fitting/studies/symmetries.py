@@ -27,8 +27,9 @@ class Symmetries:
         self._units = np.eye(len(parameters.free))
         self.periods = np.array([self._period(unit) for unit in self._units])
         self.phases: Mask = self.periods > 0
-        states = [state for entry in models for group in entry.model.states for state in group]
-        peaks: list[Peak | State] = [*states, *(peak for entry in models for peak in entry.peaks)]
+        specs = [spec for entry in models for spec in entry.specs]
+        states = [state for spec in specs for state in spec.states or ()]
+        peaks: list[Peak | State] = [*states, *(peak for spec in specs for peak in spec.peaks or ())]
         self._sizes = [size for peak in peaks for size in (peak.mass, peak.width)]
         self._states = [self._behind([s.mass, s.width, s.strength, s.phase]) for s in states]
         self.masses = self._behind(peak.mass for peak in peaks) | self._named(r"(?i)^mass|^m(\d+$|_|$)")
