@@ -1,5 +1,6 @@
 """The likelihood, with its nuisance parameters profiled by Newton's method at every θ."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,15 @@ class _State:
     expected: Array
     terms: Terms
     value: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    shifts: Array
+    system: Arrowhead
+    draw: Draw
+    decrement: float  # how much lower the step should lead
+    saddle: int | None  # the site whose energy curves downward most, if one curves more than could be trusted
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +84,7 @@ class Likelihood:
         )
         self._energy_rows = np.zeros((layout.sites.count, 1, columns.count - self._first))
         self._energy_rows[layout.sites.site, 0] = measurement.energy_shifts[:, self._first :]
+        self._energy_variance = np.sum(self._energy_rows[:, 0] ** 2, axis=1)
         self._probe = 1e-3 * np.linalg.norm(layout.full("energy"), axis=1)
         self._bend: Array | None = None
         self._anchor: _Anchor | None = None
@@ -154,11 +165,16 @@ class Likelihood:
         for count in range(MOST_STEPS):
             if self._bend is None or count % 3 == 2:
                 self._bend = self._second_derivative(theta, state)
-            shifts, system, step, decrement = self._step(state)
-            if decrement < TOLERANCE * max(1, 1e-3 * state.value):
-                best = _moved(state.draw, step, 1)
-                return _Profiled(theta.tobytes(), state, shifts, system, best, state.value - decrement)
-            state = self._search(theta, state, step)
+            step = self._step(state)
+            if step.decrement > TOLERANCE * max(1, 1e-3 * state.value):
+                state = self._search(theta, state, step.draw)
+            elif lower := self._off_the_saddle(theta, state, step):
+                state = lower
+            else:
+                best = _moved(state.draw, step.draw, 1)
+                return _Profiled(
+                    theta.tobytes(), state, step.shifts, step.system, best, state.value - step.decrement
+                )
         raise ModelError("the nuisance parameters of the likelihood do not settle")
 
     def _second_derivative(self, theta: Array, state: _State) -> Array:
@@ -168,7 +184,7 @@ class Likelihood:
         slope = self.predictor(theta, state.yields.energy + self._probe).slope
         return (slope - state.prediction.slope) / np.where(self._probe > 0, self._probe, np.inf)
 
-    def _step(self, state: _State) -> tuple[Array, Arrowhead, Draw, float]:
+    def _step(self, state: _State) -> _Step:
         used, terms = self._layout.used, state.terms
         shifts = state.yields.shifts(state.prediction.value, state.prediction.slope)[used]
         local, common = self._project(shifts, terms.force[:, None])
@@ -186,7 +202,30 @@ class Likelihood:
                 if not trust:
                     raise
         decrement = float(np.vdot(local, local_step) + np.vdot(common, common_step))
-        return shifts, system, self._draw(local_step[:, :, 0], common_step[:, 0]), decrement
+        draw = self._draw(local_step[:, :, 0], common_step[:, 0])
+        return _Step(
+            shifts,
+            system,
+            draw,
+            decrement,
+            int(np.argmin(bend * self._energy_variance)) if trust < 1 else None,
+        )
+
+    def _off_the_saddle(self, theta: Array, state: _State, step: _Step) -> _State | None:
+        """An energy right on top of a peak feels no force, although either side is lower."""
+        if step.saddle is None:
+            return None
+        row = self._energy_rows[step.saddle, 0] / self._energy_variance[step.saddle] ** 0.5
+        local = np.zeros((self._layout.sites.count, self._local_count))
+        local[step.saddle] = row[: self._local_count]
+        push = self._draw(local, row[self._local_count :])
+        for size in 0.3, -0.3, 0.03, -0.03:
+            with suppress(ModelError):
+                if (
+                    trial := self._state(theta, _moved(state.draw, push, size))
+                ).value < state.value - TOLERANCE:
+                    return trial
+        return None
 
     def _search(self, theta: Array, state: _State, step: Draw) -> _State:
         for halvings in range(30):
@@ -194,7 +233,7 @@ class Likelihood:
                 trial = self._state(theta, _moved(state.draw, step, 0.5**halvings))
                 if trial.value >= state.value and halvings < 3:
                     # In a narrow curved valley a good step first climbs the side; one more comes down.
-                    trial = self._state(theta, _moved(trial.draw, self._step(trial)[2], 1))
+                    trial = self._state(theta, _moved(trial.draw, self._step(trial).draw, 1))
             except ModelError:
                 continue
             if trial.value < state.value:

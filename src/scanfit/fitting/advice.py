@@ -29,7 +29,7 @@ def advise(fitter: Fitter, minimum: Minimum, linear: Linearised, quantities: Rep
     try:
         cure = _Cure(fitter, minimum, linear)
         shifts = gradients @ cure.step(WEAK_SPOTS) / errors
-        if not np.nanmax(np.abs(shifts)) > WORTH_A_SECOND_LOOK:
+        if not np.nanmax(np.abs(shifts)) > WORTH_A_SECOND_LOOK and not cure.bends():
             return
         by_spot = {spot: gradients @ cure.step([spot]) / errors for spot in WEAK_SPOTS}
     except ModelError as error:
@@ -44,6 +44,8 @@ def advise(fitter: Fitter, minimum: Minimum, linear: Linearised, quantities: Rep
     if not moved:
         return
     sizes = {spot: np.abs(shift[moved]).max() for spot, shift in by_spot.items()}
+    if max(sizes.values()) < 0.3 * abs(shifts[moved[0]]):
+        sizes = {SLOPE: 1.0}  # the one weak spot that a first-order step can miss
     causes = [
         spot for spot in sorted(sizes, key=lambda s: -sizes[s]) if sizes[spot] >= 0.4 * max(sizes.values())
     ]
@@ -59,7 +61,7 @@ class _Cure:
 
     def __init__(self, fitter: Fitter, minimum: Minimum, linear: Linearised) -> None:
         self._measurement = measurement = fitter.problem.measurement
-        self._minimum, self._linear = minimum, linear
+        self._minimum, self._linear, self._points = minimum, linear, fitter.points
         layout = measurement.layout
         self._nominal = self._shifted = fitter.points(minimum.theta)
         self._predicted = measurement.sigma.copy()
@@ -67,6 +69,15 @@ class _Cure:
         self._energy_shift = np.sum(measurement.energy_shifts * linear.fitted.at(layout.sites.site), axis=1)
         if self._energy_shift.any():
             self._shifted = fitter.points(minimum.theta, fitter.points.energy + self._energy_shift)
+
+    def bends(self) -> bool:
+        """Whether, within its energy error, a point's model leaves its tangent by more than its error."""
+        errors = np.linalg.norm(self._measurement.energy_shifts, axis=1)
+        if not errors.any():
+            return False
+        moved = self._points(self._minimum.theta, self._points.energy + errors).value
+        bend = moved - self._nominal.value - self._nominal.slope * errors
+        return bool((bend**2 * self._linear.factor.precision() > 1).any())
 
     def step(self, mended: Collection[str]) -> Array:
         measurement, minimum, layout = self._measurement, self._minimum, self._measurement.layout

@@ -13,8 +13,8 @@ from scanfit.cost.chi2 import Chi2, predicted_shifts, with_energy_term
 from scanfit.cost.likelihood import Likelihood
 from scanfit.cost.prediction import Predictor
 from scanfit.errors import InputError, ModelError, Warn, nearest
-from scanfit.fitting.descent import descend
-from scanfit.fitting.minimum import Minimum, minimise
+from scanfit.fitting.descent import TOLERANCE, Descent, descend
+from scanfit.fitting.minimum import Minimum, finish, minimise
 from scanfit.fitting.problem import METHODS, Problem
 from scanfit.models import Evaluator
 
@@ -74,14 +74,27 @@ class Fitter:
         return minimum
 
     def minimise(self, start: Array, scale: Array | None = None) -> Minimum:
+        cost = self.chi2()
         if self.method == "chi2":
-            return minimise(self.chi2(), start, scale)
+            return finish(cost, self._approach(cost, start, scale, TOLERANCE))
         # The plain χ² is the cheapest way to get near, and the most forgiving of a poor start.
-        rough = descend(self.chi2(), start, np.arange(len(start)), scale, tolerance=0.3)
+        rough = self._approach(cost, start, scale, 0.3)
         run = self._minimise_likelihood if self.method == "likelihood" else self._minimise_predicted
         with suppress(ModelError):
             return run(rough.theta, rough.scale)
         return run(start, scale)
+
+    def _approach(self, cost: Chi2, start: Array, scale: Array | None, tolerance: float) -> Descent:
+        everything = np.arange(len(start))
+        direct = descend(cost, start, everything, scale, tolerance)
+        if direct.value < 3 * self.problem.ndf + 20 or not self.problem.measurement.energy_shifts.any():
+            return direct
+        # From a poor start, the χ² also falls if the model grows without bound: its slope inflates V.
+        with suppress(ModelError):
+            near = descend(self.chi2_without_energy_term(), start, everything, scale, tolerance=0.3)
+            detour = descend(cost, near.theta, everything, near.scale, tolerance)
+            return detour if detour.value < direct.value - 0.01 else direct
+        return direct
 
     def _minimise_likelihood(self, start: Array, scale: Array | None) -> Minimum:
         cost = self.likelihood()

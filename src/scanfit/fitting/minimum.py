@@ -6,12 +6,15 @@ import numpy as np
 
 from scanfit.arrays import Array, Indices
 from scanfit.cost.base import Cost
+from scanfit.errors import ModelError
 from scanfit.fitting.degeneracy import flat_directions
 from scanfit.fitting.descent import Descent, descend, difference_steps, invert
 from scanfit.fitting.minuit import Polished, polish
-from scanfit.fitting.slices import Slice, Slicer
+from scanfit.fitting.slices import Slice, Slicer, lower_minimum
 
 ATTEMPTS = 6
+PROBE = 0.02  # of an error
+AT_THE_EDGE = "it ends at the edge of a model's domain ({}); give that parameter a min or max"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +47,55 @@ class Minimum:
 
 
 def minimise(cost: Cost, start: Array, scale: Array | None = None) -> Minimum:
-    """Gauss-Newton, MIGRAD and HESSE, in turn until they agree."""
-    parameters, everything = cost.parameters, np.arange(len(start))
-    descent = descend(cost, start, everything, scale)
+    return finish(cost, descend(cost, start, np.arange(len(start)), scale))
+
+
+def finish(cost: Cost, descent: Descent, restarts: int = 2) -> Minimum:
+    """From the end of a descent to a minimum with errors."""
+    descent, polished, interior, at_limit, flat = _settle(cost, descent)
+    parameters, theta = cost.parameters, polished.theta
+    covariance = np.zeros((len(theta), len(theta)))
+    covariance[np.ix_(interior, interior)] = np.nan if polished.covariance is None else polished.covariance
+    failure = _failure(polished, descent)
+    if failure is None and not descent.converged:
+        failure = _disagreement(
+            cost, polished, covariance[:, interior] / covariance.diagonal()[interior] ** 0.5
+        )
+    slicer = Slicer(cost, Slice(theta, polished.value), descent.scale, covariance)
+    for index in at_limit:
+        inward = 1 if theta[index] - parameters.lower[index] < parameters.upper[index] - theta[index] else -1
+        reach = None if failure else slicer.crossing(index, inward)
+        covariance[index, index] = np.nan if reach is None else reach**2
+    if lower_minimum(polished.value - slicer.lowest.value):
+        if restarts:
+            return finish(cost, descend(cost, slicer.lowest.theta, descent.vary, descent.scale), restarts - 1)
+        failure = "the χ² keeps falling away from a parameter's limit"
+    groups = [tuple(group) for group in flat.values()]
+    if not failure:
+        groups += [(index,) for index in sorted(at_limit) if np.isnan(covariance[index, index])]
+    for group in groups:
+        covariance[group, :] = covariance[:, group] = np.nan
+    return Minimum(
+        cost,
+        theta,
+        polished.value,
+        descent.scale,
+        covariance,
+        interior,
+        frozenset(at_limit),
+        tuple(groups),
+        failure,
+    )
+
+
+def _settle(
+    cost: Cost, descent: Descent
+) -> tuple[Descent, Polished, Indices, set[int], dict[int, list[int]]]:
+    """MIGRAD with HESSE, and Gauss-Newton, in turn until they agree.
+
+    Minuit varies the interior parameters: all but those at a limit and one of each flat direction.
+    """
+    parameters, everything = cost.parameters, descent.vary
     blocked: set[int] = set()
     earlier: tuple[Indices, Array] | None = None
     for attempt in range(ATTEMPTS):
@@ -70,32 +119,23 @@ def minimise(cost: Cost, start: Array, scale: Array | None = None) -> Minimum:
         earlier = None if polished.covariance is None else (interior, polished.covariance)
         blocked = set() if moved else blocked | _nearest_limit(descent, cost, polished.blocked)
         descent = descend(cost, polished.theta, everything, descent.scale)
+    return descent, polished, interior, at_limit, flat
 
-    covariance = np.zeros((len(start), len(start)))
-    covariance[np.ix_(interior, interior)] = np.nan if polished.covariance is None else polished.covariance
-    failure = _failure(polished, descent)
-    slicer = Slicer(cost, Slice(polished.theta, polished.value), descent.scale, covariance)
-    for index in at_limit:
-        value = polished.theta[index]
-        inward = 1 if value - parameters.lower[index] < parameters.upper[index] - value else -1
-        reach = None if failure else slicer.crossing(index, inward)
-        covariance[index, index] = np.nan if reach is None else reach**2
-    groups = [tuple(group) for group in flat.values()]
-    if not failure:
-        groups += [(index,) for index in sorted(at_limit) if np.isnan(covariance[index, index])]
-    for group in groups:
-        covariance[group, :] = covariance[:, group] = np.nan
-    return Minimum(
-        cost,
-        polished.theta,
-        polished.value,
-        descent.scale,
-        covariance,
-        interior,
-        frozenset(at_limit),
-        tuple(groups),
-        failure,
-    )
+
+def _disagreement(cost: Cost, polished: Polished, axes: Array) -> str | None:
+    """Where Gauss-Newton does not bear Minuit out, the cost itself must: a small step rises as HESSE says."""
+    parameters = cost.parameters
+    for axis in PROBE * axes.T:
+        sides = polished.theta + np.array([axis, -axis])
+        if ((sides < parameters.lower) | (sides > parameters.upper)).any():
+            continue
+        try:
+            rises = (np.array([cost(side) for side in sides]) - polished.value) / PROBE**2
+        except ModelError as error:
+            return AT_THE_EDGE.format(error)
+        if not (0.2 < rises.mean() < 5 and rises.min() > -1):
+            return "the χ² is no parabola at its lowest point, so HESSE's errors mean nothing"
+    return None
 
 
 def _nearest_limit(descent: Descent, cost: Cost, blocked: set[int]) -> set[int]:
@@ -108,7 +148,7 @@ def _failure(polished: Polished, descent: Descent) -> str | None:
         return None
     wall = polished.wall or descent.wall
     if wall:
-        return f"it ends at the edge of a model's domain ({wall}); give that parameter a min or max"
+        return AT_THE_EDGE.format(wall)
     if polished.converged and polished.covariance is None:
         return "HESSE finds no positive-definite covariance at the minimum"
     return "MIGRAD did not converge; try other starting values"

@@ -31,12 +31,12 @@ class Slicer:
     def __init__(self, cost: Cost, best: Slice, scale: Array, covariance: Array) -> None:
         self.cost, self.best, self.scale = cost, best, scale
         self.covariance = np.nan_to_num(covariance)
-        self.lowest = best.value
+        self.lowest = best
 
     def at(self, held: Mapping[int, float], near: Slice | None = None) -> Slice | None:
         """Minimise over all but the `held` parameters, coming from `near`. None if that fails."""
         found = self._minimise(held, near or self.best)
-        self.lowest = min(self.lowest, (found or self.best).value)
+        self.lowest = min(self.lowest, found or self.best, key=lambda it: it.value)
         return found
 
     def _minimise(self, held: Mapping[int, float], near: Slice) -> Slice | None:

@@ -165,6 +165,6 @@ def _with_minos(minimum: Minimum, estimates: dict[str, Estimate], warn: Warn) ->
                 warn(f"The χ² does not rise by 1 {side} the best {name}; {outcome}.")
             ends.append(end if np.isfinite(end) else np.nan)
         found[name] = replace(estimates[name], lower=ends[0], upper=ends[1])
-    for warning in lower_minimum(minimum.value - slicer.lowest):
+    for warning in lower_minimum(minimum.value - slicer.lowest.value):
         warn(warning)
     return found
