@@ -152,7 +152,7 @@ def bare_result():
 
 
 def hostile_result():
-    good = result((HOSTILE.replace("/", ""), "=1+1", "A", "a", ".."))
+    good = result((HOSTILE.replace("/", ""), "=1+1", "A", "a", ".."), (3090.0, 3091.0))
     labels = (HOSTILE, r"$\nosuchmacro$", "$x^$", r"$\input{secret}$", "one $ only")
     return replace(
         good,

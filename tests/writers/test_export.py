@@ -1,14 +1,20 @@
 import csv
+import re
 import shutil
 import subprocess
+import tomllib
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 import yaml
 from hepdata_validator.full_submission_validator import FullSubmissionValidator
+from support import PROJECT
 from writers import records
 
+import scanfit
 from scanfit.errors import InputError
+from scanfit.readers.inputs import Inputs
 from scanfit.writers import hepdata
 from scanfit.writers.export import export
 
@@ -38,6 +44,28 @@ def measured_covariance(result):
 def test_hepdatas_validator_accepts_the_submission(kind, tmp_path):
     export(records.RESULTS[kind](), hepdata=tmp_path)
     assert complaints(tmp_path) == []
+
+
+def test_scanfit_reads_its_hepdata_back_as_the_manual_says(tmp_path):
+    result = records.result()
+    export(result, hepdata=tmp_path / "hepdata")
+    (block,) = re.findall(r"```toml\n(.*?)```", (PROJECT / "docs" / "outputs.md").read_text("utf-8"), re.S)
+    settings = tomllib.loads(block) | {"units": asdict(result.units), "parameters": {"norm": 1}}
+    check = scanfit.Analysis(settings, folder=tmp_path).check()
+    for key in ("energy", "energy_error", "cross_section", "error"):
+        read, written = (getattr(record.channels["mumu"], key) for record in (check, result))
+        np.testing.assert_allclose(read, written, rtol=1e-12)
+    np.testing.assert_allclose(check.data_covariance(), measured_covariance(result)[10:, 10:], rtol=1e-9)
+
+    with Inputs(tmp_path / "hepdata", warn=pytest.fail) as inputs:
+        np.testing.assert_allclose(inputs.matrix("covariance.yaml"), measured_covariance(result), rtol=1e-12)
+        np.testing.assert_array_equal(inputs.matrix("parameter-covariance.yaml"), result.covariance)
+
+    settings["channels"]["mumu"]["cross_section"] = {"value": "SIG", "error": "SIG.luminosity"}
+    by_source = scanfit.Analysis(settings, folder=tmp_path).check().channels["mumu"].error
+    np.testing.assert_allclose(
+        by_source, result.channels["mumu"].uncertainties["luminosity"].error, rtol=1e-12
+    )
 
 
 def test_hepdata_holds_the_parameters(tmp_path):

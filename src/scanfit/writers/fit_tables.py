@@ -154,7 +154,7 @@ def cross_section_table(result: Result, name: str) -> Table:
         energy_head(units), "W error", f"σ [{unit}]", "σ error", *map(_KIND_HEADS.__getitem__, kinds)
     )
     header += cells(f"Fit [{unit}]", "Pull", "Correction", f"Born σ [{unit}]", "Born error")
-    note = "The errors of σ do not include the effect of the energy errors."
+    note = "The errors of σ leave out the energy errors. The pulls include those, and all correlations."
     return Table("Cross sections", header[: len(rows[0])], rows, note, Cell(name, label=channel.label))
 
 

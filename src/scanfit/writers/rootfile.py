@@ -1,12 +1,9 @@
 """What the ROOT file of a result or of a study holds."""
 
-import io
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import awkward as ak
 import numpy as np
 import uproot
 
@@ -18,6 +15,7 @@ from scanfit.results.studies import Contour, Profile, Solutions, Toys
 from scanfit.writers.histograms import bin_edges, channel_histograms
 from scanfit.writers.labels import cross_section_unit, root_label, root_text
 from scanfit.writers.names import root_keys
+from scanfit.writers.rootbytes import Tree, root_file
 from scanfit.writers.rootobjects import Axis, Look, graph, histogram, symmetric_matrix
 
 DENSE_POINTS = 1000
@@ -30,12 +28,6 @@ _LINE = Look("AL", color=_RED, line_width=2)
 _MAP = Look("COLZ")
 
 Entries = Iterator[tuple[str, object]]
-
-
-@dataclass(frozen=True)
-class Tree:
-    title: str
-    branches: Mapping[str, Any]
 
 
 def result_file(result: Result, summary: str, *, dense: bool) -> bytes:
@@ -67,35 +59,8 @@ def read_summary(path: Path) -> str:
     return str(summary)
 
 
-class _Memory(io.BytesIO):
-    """A file in memory that outlives uproot's closing it."""
-
-    def close(self) -> None:
-        pass
-
-
 def _file(entries: Iterable[tuple[str, object]], summary: str) -> bytes:
-    memory = _Memory()
-    objects: dict[str, object] = {}
-    with uproot.recreate(memory) as file:
-        for key, entry in entries:
-            if isinstance(entry, Tree):
-                _write_tree(file, key, entry)
-            else:
-                objects[key] = entry
-        file.update({**objects, "summary": summary})
-    return memory.getvalue()
-
-
-def _write_tree(file: Any, key: str, tree: Tree) -> None:
-    types, branches = {}, {}
-    for name, column in tree.branches.items():
-        numeric = isinstance(column, np.ndarray)
-        types[name] = np.dtype((column.dtype, column.shape[1:])) if numeric else "string"
-        branches[name] = column if numeric else ak.Array(column)
-    written = file.mktree(key, types, title=tree.title)
-    if all(len(column) for column in branches.values()):
-        written.extend(branches)
+    return root_file([*entries, ("summary", summary)])
 
 
 def _numbers(values: Iterable[float | None]) -> Array:

@@ -134,7 +134,9 @@ def _contour(contour: Contour) -> Summary:
             row.append(_extent(reach, grid[0], grid[-1]))
         rows.append(row)
     names = [Cell(name, label=label) for name, label in zip(contour.parameters, contour.labels, strict=True)]
-    table = Table("", [*cells("Region", "Δχ²"), *names], rows)
+    table = Table(
+        "", [*cells("Region", "Δχ²"), *names], rows, "Each range is the furthest that the lines reach."
+    )
     title = f"Contours of {' and '.join(contour.parameters)}"
     return Summary(title, _scan_verdict(contour), [table], contour.warnings)
 

@@ -15,7 +15,7 @@ _MOST_NAMED_POINTS = 32
 
 def correlation_size(result: Result) -> tuple[float, float]:
     side = min(3.2 + 0.42 * len(result.free), 12)
-    return side + 1, side
+    return side + 1.2, side
 
 
 def correlation(result: Result, ax: Axes | None = None) -> Axes:
@@ -27,8 +27,10 @@ def correlation(result: Result, ax: Axes | None = None) -> Axes:
     edges = np.arange(len(matrix) + 1) - 0.5
     colors = colormaps["RdBu_r"].with_extremes(bad=style.GREY)
     mesh = ax.pcolormesh(edges, edges, matrix, cmap=colors, vmin=-1, vmax=1)
-    ax.set(aspect="equal", ylim=(edges[-1], edges[0]))
-    ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label="Correlation").minorticks_off()
+    ax.set_ylim(edges[-1], edges[0])
+    ax.figure.colorbar(
+        mesh, ax=ax, pad=0.02, ticks=[-1, -0.5, 0, 0.5, 1], label="Correlation"
+    ).minorticks_off()
     names = style.parameter_labels(result, result.free)
     style.name_ticks(ax, "x", names, rotation=45, ha="right", rotation_mode="anchor")
     style.name_ticks(ax, "y", names)
@@ -50,7 +52,7 @@ def variance_shares(result: Result) -> dict[str, dict[str, float]]:
 
 
 def budget_size(result: Result) -> tuple[float, float]:
-    return 8.5, max(3.2, 1.2 + 0.38 * len(result.budget))
+    return 9.5, max(3.2, 1.2 + 0.38 * len(result.budget))
 
 
 def budget(result: Result, ax: Axes | None = None) -> Axes:
@@ -79,7 +81,8 @@ def budget(result: Result, ax: Axes | None = None) -> Axes:
     labels = [f" {label}{' (stat.)' * hatched}" for label, _, _, hatched in bars]
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False)
     style.name_ticks(ax, "y", style.parameter_labels(result, shares))
-    ax.set(xlim=(0, 100), ylim=(len(shares) - 0.35, -0.65), xlabel="Share of the variance [%]")
+    margin = max(0.65, 2.5 - len(shares) / 2)
+    ax.set(xlim=(0, 100), ylim=(len(shares) - 1 + margin, -margin), xlabel="Share of the variance [%]")
     style.mark_invalid(ax, result.valid)
     return ax
 
@@ -100,12 +103,13 @@ def energy_shifts(result: Result, scan: str | None = None, ax: Axes | None = Non
     named = places[:: -(-len(order) // _MOST_NAMED_POINTS)]
     ax.set_xticks(named, [plain(points.energy[order[i]], 6) for i in named], rotation=90, fontsize="x-small")
     ax.set_xticks([], minor=True)
-    reach = np.abs(style.finite(error, shift)).max(initial=0) or 1.0
+    # A few poorly known energies must not dwarf the shifts of the others.
+    reach = np.abs(style.finite(np.minimum(error, 3 * np.median(error)), shift)).max(initial=0) or 1.0
     ax.set(xlim=(edges[0], edges[-1]), ylim=(-1.15 * reach, 1.5 * reach))
     ax.set_xlabel(rf"Scan point, by $\sqrt{{s}}$ [{result.units.energy}]")
     ax.set_ylabel(f"Fitted − measured energy [{result.units.energy}]")
     style.whole_numbers(ax, "y", 7)
     ax.set_title(style.label_text(scan), loc="right")
-    ax.legend(loc="upper center", ncols=2, frameon=False)
+    ax.legend(loc="upper center", ncols=2, frameon=True, edgecolor="none")
     style.mark_invalid(ax, result.valid)
     return ax

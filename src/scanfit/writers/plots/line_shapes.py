@@ -10,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
 
 from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError
@@ -82,9 +81,10 @@ def fill_figure(
     # Margins that are set cost half the time of margins that are found, and a fit may have many channels.
     figure.set_layout_engine(None)
     figure.set_size_inches(width, height)
-    margins: dict[str, Any] = {"left": 0.95 / width, "right": 1 - 0.25 / width, "bottom": 0.115, "top": 0.93}
+    margins: dict[str, Any] = {"left": 0.95 / width, "right": 1 - 0.25 / width, "bottom": 0.115}
     margins |= {"hspace": 0.06, "wspace": 0.75 / (5.5 * np.mean(widths) - 0.5)}
-    grid = figure.add_gridspec(2, len(widths), width_ratios=widths, height_ratios=(3.4, 1), **margins)
+    figure.subplots_adjust(top=0.93, **margins)
+    grid = figure.add_gridspec(2, len(widths), width_ratios=widths, height_ratios=(3.4, 1))
     tops = []
     for column, shown in enumerate([energies or energy_range(points), *zooms]):
         top = figure.add_subplot(grid[0, column])
@@ -101,6 +101,8 @@ def fill_figure(
         else:
             figure.align_ylabels([top, bottom])
             _legend(top, entries)
+    if any(style.shows_power_of_ten(top) for top in tops):
+        figure.subplots_adjust(top=0.885)  # the titles move up to make room for it
     _head(tops[0], result, name, last=tops[-1])
     return tops[0]
 
@@ -218,8 +220,6 @@ def _frame(
         low, high = padded(logs, 0.06, 0.1)
         ax.set_yscale("log")
         ax.set_ylim(10**low, 10**high)
-        if high - low > 1:
-            ax.yaxis.set_minor_formatter(NullFormatter())
     else:
         heights = style.finite(values - errors, heights, fitted)
         low, high = padded(heights, 0.08, 0.14)

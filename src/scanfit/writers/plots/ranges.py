@@ -8,7 +8,7 @@ from scanfit.results.points import ChannelResult, Curve
 Range = tuple[float, float]
 
 LOG_FROM_RATIO = 25
-NARROW = 1 / 12  # of the scan, for a peak's full width at half height
+WIDEST_ZOOM = 0.25  # of the scan; a wider peak is legible as it is
 MOST_ZOOMS = 3
 
 
@@ -32,25 +32,25 @@ def padded(values: Array, below: float, above: float) -> Range:
 
 def energy_range(channel: ChannelResult) -> Range:
     ends = np.concatenate([channel.energy - channel.energy_error, channel.energy + channel.energy_error])
-    return padded(ends, 0.04, 0.04)
+    return padded(ends, 0.02, 0.02)
 
 
 def peak_ranges(channel: ChannelResult, curve: Curve | None) -> list[Range]:
     """The surroundings of each peak or dip that is too narrow to see in the whole scan, and has points."""
-    if curve is None:
+    if curve is None or len(channel.rows) < 4:
         return []
     first, last = energy_range(channel)
     shown = np.isfinite(curve.value) & (curve.energy >= first) & (curve.energy <= last)
     energy, value = curve.energy[shown], curve.value[shown]
-    reach = 2 * NARROW * (last - first)
+    widest, reach = WIDEST_ZOOM * (last - first), (last - first) / 5
     features = [*_narrow_peaks(energy, value, reach), *_narrow_peaks(energy, -value, reach)]
     ranges: list[Range] = []
     for _, left, right in sorted(features, reverse=True):
-        width = right - left
-        low, high = max(left - 2 * width, first), min(right + 2 * width, last)
-        points = np.count_nonzero((channel.energy > low) & (channel.energy < high))
-        is_new = all(high < start or low > end for start, end in ranges)
-        if width < NARROW * (last - first) and points >= 3 and is_new:
+        centre = (left + right) / 2
+        third_point = np.sort(np.abs(channel.energy - centre))[2]
+        half = max(2.5 * (right - left), 1.15 * third_point)
+        low, high = max(centre - half, first), min(centre + half, last)
+        if 2 * half < widest and all(high < start or low > end for start, end in ranges):
             ranges.append((low, high))
     return sorted(ranges[:MOST_ZOOMS])
 

@@ -1,12 +1,15 @@
 """Profiles, contours, the pulls of toys, and methods side by side."""
 
 import math
+import re
 from itertools import cycle
 
 import mplhep
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from scanfit.results.studies import Comparison, Contour, Profile, Toys
 from scanfit.writers.fit_tables import estimates_of
@@ -56,12 +59,17 @@ def contour(study: Contour, ax: Axes | None = None) -> Axes:
     ax = style.axes_or_new(ax)
     (best,) = ax.plot(*study.best, "+", color="black", markersize=10, mew=1.5, label="Best fit", zorder=4)
     handles = [best]
-    heights = study.delta_chi2.T
     for (level, height), dashes in zip(study.levels.items(), cycle(style.LINE_STYLES)):
-        if np.any(heights < height) and min(heights.shape) > 1:
-            bounds = [np.nanmin(heights) - 1, height]
-            ax.contourf(study.x, study.y, heights, bounds, colors=[style.BLUE], alpha=0.18)
-        for line in study.lines.get(level, ()):
+        lines = study.lines.get(level, ())
+        # An open line, or a region that surrounds its lines, has no inside to shade.
+        if (
+            lines
+            and all(np.array_equal(line[0], line[-1]) for line in lines)
+            and study.delta_chi2[0, 0] > height
+        ):
+            region = Path.make_compound_path(*(Path(line, closed=True) for line in lines))
+            ax.add_patch(PathPatch(region, color=style.BLUE, alpha=0.18, linewidth=0))
+        for line in lines:
             ax.plot(line[:, 0], line[:, 1], color=style.BLUE, linestyle=dashes, linewidth=1.5)
         handles.append(Line2D([], [], color=style.BLUE, linestyle=dashes, label=style.label_text(level)))
     columns, rows = np.nonzero(np.isnan(study.delta_chi2))
@@ -94,7 +102,8 @@ def toys(study: Toys, parameter: str | None = None, ax: Axes | None = None) -> A
         lines.append(f"{outside} beyond ±5")
     ax.text(0.04, 0.95, "\n".join(lines), transform=ax.transAxes, va="top", fontsize="small")
     ax.set(xlim=(-5, 5), ylim=(0, 1.45 * max(counts.max(), expected.max(), 1)), ylabel="Toys")
-    ax.set_xlabel(f"Pull of {style.label_text(parameter, study.labels.get(parameter))}")
+    without_unit = re.sub(r"\s+\[[^][$]*]$", "", study.labels.get(parameter, ""))
+    ax.set_xlabel(f"Pull of {style.label_text(parameter, without_unit)}")
     return ax
 
 

@@ -28,6 +28,7 @@ BAND = "#e6e9e9"
 DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))
 LINE_STYLES: tuple[Any, ...] = ("-", *DASHES)
 LONGEST_TEXT = 40
+_PLAIN_POWERS = (-4, 6)  # between these powers of ten, tick labels are written out
 
 # mplhep's ROOT style, at sizes that stay legible in one column of a journal.
 SAVED_STYLE: dict[str, Any] = {
@@ -92,7 +93,7 @@ class _WholeNumbers(ScalarFormatter):
 
     def __init__(self) -> None:
         super().__init__(useOffset=False, useMathText=False)
-        self.set_powerlimits((-4, 6))
+        self.set_powerlimits(_PLAIN_POWERS)
 
     def get_offset(self) -> str:
         exponent = super().get_offset().partition("e")[2]
@@ -104,6 +105,12 @@ def whole_numbers(ax: Axes, axis: str, ticks: int = 5) -> None:
     line = getattr(ax, f"{axis}axis")
     line.set_major_formatter(_WholeNumbers())
     line.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+
+
+def shows_power_of_ten(ax: Axes) -> bool:
+    """Whether the y axis may have a power of ten above it."""
+    power = np.log10(np.abs(ax.get_ylim()).max())
+    return ax.get_yscale() == "linear" and not _PLAIN_POWERS[0] + 1 <= power < _PLAIN_POWERS[1]
 
 
 def name_ticks(ax: Axes, axis: str, names: list[str], **text: Any) -> None:
