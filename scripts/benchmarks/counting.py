@@ -27,7 +27,7 @@ load = scanfit.load
 start = time.perf_counter()
 analysis = load("analysis.toml")
 seconds = time.perf_counter() - start
-counts = {name: list(channel["cross_section"]) for name, channel in analysis.check()["channels"].items()}
+counts = {name: channel.cross_section.tolist() for name, channel in analysis.check().channels.items()}
 # Unlike ru_maxrss, this does not start from the size of the parent process.
 kilobytes = int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 print(json.dumps({"seconds": seconds, "counts": counts, "megabytes": kilobytes * 1024 / 1e6}))

@@ -17,6 +17,7 @@ void make_events(const char *path, int entries, int seed) {
   std::vector<std::vector<double>> hits;
   std::string period;
   TVector3 vertex;
+  TClonesArray tracks("TVector3");
   tree.Branch("x", &x); tree.Branch("y", &y); tree.Branch("bad", &bad); tree.Branch("m", &m);
   tree.Branch("n", &n); tree.Branch("k", &k); tree.Branch("flag", &flag); tree.Branch("run", &run);
   tree.Branch("u", &u); tree.Branch("ok", &ok); tree.Branch("tag", tag, "tag/C");
@@ -25,6 +26,7 @@ void make_events(const char *path, int entries, int seed) {
   tree.Branch("leaves", &leaves, "e/D:id/I:v[2]/F");
   tree.Branch("p", &p); tree.Branch("q", &q); tree.Branch("at", &at); tree.Branch("good", &good);
   tree.Branch("hits", &hits); tree.Branch("period", &period); tree.Branch("vertex", &vertex);
+  tree.Branch("tracks", &tracks);
   tree.SetAlias("radius", "sqrt(x*x + y*y)");
   tree.SetAlias("twice", "p + p");
   tree.SetAlias("first", "p[0]");
@@ -48,6 +50,9 @@ void make_events(const char *path, int entries, int seed) {
     good.clear(); for (size_t i = 0; i < p.size(); ++i) good.push_back(random.Rndm() < 0.5);
     hits.resize(random.Integer(4));
     for (auto &row : hits) { row.resize(random.Integer(4)); for (auto &value : row) value = random.Gaus(); }
+    tracks.Clear();
+    for (int i = random.Integer(4); i > 0; --i)
+      new (tracks[tracks.GetEntriesFast()]) TVector3(random.Gaus(), random.Gaus(), 0);
     tree.Fill();
   }
   file.Write();

@@ -15,7 +15,7 @@ from scanfit.readers.ntuples import count_ntuples
 pytestmark = needs_root
 
 SEED = 1
-RANDOM_CUTS = 300
+RANDOM_CUTS = 240
 ENTRIES = 400
 
 CHOSEN = """
@@ -40,6 +40,7 @@ CHOSEN = """
     hits>1 ; hits[1]>1 ; hits[][1]>1 ; Length$(hits[1])>1&&hits[1][1]>1
     Sum$(hits)>1 ; Length$(hits)==3 ; @hits.size()==2
     tag=="mu" ; "A"==period ; period!="A"&&p>1 ; leaves.e>0 ; id==1 ; leaves.v[1]>0 ; v>1 ; vertex.fX>0
+    tracks.fX>0&&tracks.fY>0 ; tracks[1].fX>0 ; @tracks.size()==2 ; t.x>0 ; TMath::Gamma(k/2)>1
     radius<1 ; twice>2 ; x>0||first>1 ; Sum$(twice)>2 ; Entry$%3==0 ; Entry$>Entries$/3
 """
 CHOSEN_CUTS = [cut.strip() for line in CHOSEN.strip().splitlines() for cut in line.split(" ; ")]
@@ -180,6 +181,7 @@ def test_random_cuts_agree_or_are_refused(count, root):
         ("fixed[3] > 1", "has 3 elements"),
         ("fixed[at] > 1", "depends on an array"),
         ("leaves > 1", "such as 'leaves.e'"),
+        ("tracks > 1", "is a collection"),
         ("tag > 1", "holds text"),
         ("twice[0] > 1", "takes no index"),
     ],

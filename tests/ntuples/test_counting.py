@@ -1,6 +1,5 @@
 """Counts against NumPy on simulated events: points, weights, samples, workers and mistakes."""
 
-import contextlib
 import json
 import random
 import tomllib
@@ -119,7 +118,7 @@ def test_an_rntuple(count, tmp_path):
     with uproot.recreate(tmp_path / "r.root") as file:
         file["t"] = {name: values[:1000] for name, values in events.items()}
         file["t"].extend({name: values[1000:] for name, values in events.items()})
-    cut = 'tracks.p > 20 && beam.run > 5 && period == "A" && pair[1] > x && @tracks.p.size() > 1'
+    cut = 'tracks.p > 20 && beam.run > 5 && period == "A" && pair[1] > x && @tracks.size() > 1'
     assert count(tmp_path / "r.root", cut).passed == np.sum(
         some(p > 20) & (run > 5) & (run < 20) & (w > x) & (n > 1)
     )
@@ -267,7 +266,12 @@ def test_an_unreadable_file_or_basket_is_never_a_smaller_count(count, path, tmp_
         count(tmp_path / "damaged.root", "run > 3")
 
 
-def test_random_cuts_work_or_are_refused(count, tmp_path):
+def typed(formula, lo, hi):
+    texts = {np.inf: "TMath::Exp(999)", -np.inf: "(0-TMath::Exp(999))"}
+    return formula.replace("lo", texts.get(lo, f"(0+{lo})")).replace("hi", texts.get(hi, f"(0+{hi})"))
+
+
+def test_random_cuts_with_columns_match_typed_values_or_are_refused(count, tmp_path):
     small = write(tmp_path / "small.root", {name: values[:30] for name, values in EVENTS.items()})
     atoms = ["x", "p", "bad", "lo", "hi", "0", "2", "n", "p[1]", "p[n]", "Entry$", "Length$", "Iteration$"]
     forms = ["({}{}{})"] * 6 + ["Sum$({}{}{})", "MinIf$({0},{2})", "Alt$({0},{2})", "p[{0}]", "({0}?{2}:1)"]
@@ -281,13 +285,21 @@ def test_random_cuts_work_or_are_refused(count, tmp_path):
         )
 
     counted = 0
-    for trial in range(250):
-        with contextlib.suppress(InputError):
-            cut = formula(trial % 4)
-            counts = count(small, cut, choose([None, None, formula(1)]), columns=COLUMNS)
-            assert np.isfinite(counts.passed).all()
-            counted += 1
-    assert counted > 100
+    for trial in range(150):
+        cut, weight = f"{formula(trial % 3)} && {formula(1 + trial % 2)}", choose([None, None, formula(1)])
+        try:
+            together = count(small, cut, weight, columns=COLUMNS)
+        except InputError:
+            continue
+        # The same with each point's values typed in, which takes none of the shortcuts for columns.
+        requests = [
+            count.request(small, typed(cut, lo, hi), weight and typed(weight, lo, hi))
+            for lo, hi in zip(*COLUMNS.values(), strict=True)
+        ]
+        apart = count_ntuples(requests, Serial(), count.warnings.append, no_progress)
+        assert together.passed == pytest.approx([counts.passed[0] for counts in apart], rel=1e-12), cut
+        counted += 1
+    assert counted > 50
 
 
 @pytest.mark.parametrize("function", ["abs", "Sum$", "Max$"])

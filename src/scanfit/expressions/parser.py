@@ -45,6 +45,7 @@ _GRAMMAR = r"""
 ?atom: NUMBER -> number
      | STRING -> text
      | (NAME | QUOTED) index* -> name
+     | NAME index+ "." NAME index* -> member
      | NAME "(" (choice ("," choice)*)? ")" -> function
      | SIZE -> size
      | "(" choice ")" -> brackets
@@ -209,6 +210,11 @@ class _Builder(Transformer[Token, _Part]):
                 raise _Refusal(f"{token} takes no index", token)
             return self.function([token])
         return Name(str(token), operands=tuple(indices))
+
+    def member(self, parts: list[Any]) -> Node:
+        """`tracks[0].p`, which is the same as `tracks.p[0]`."""
+        name = ".".join(part for part in parts if isinstance(part, Token))
+        return Name(name, operands=tuple(part for part in parts if isinstance(part, Node)))
 
     def index(self, parts: list[_Part]) -> Node:
         return _node(parts[0]) if parts else EveryIndex()

@@ -69,8 +69,8 @@ class Binder:
         _check_number(bound[tree])
         return bound[tree]
 
-    def _leaf(self, name: str) -> Leaf | None:
-        leaf = None if name.startswith(POINT_PREFIX) else self._branches.find(name)
+    def _leaf(self, name: str, *, any_member: bool = False) -> Leaf | None:
+        leaf = None if name.startswith(POINT_PREFIX) else self._branches.find(name, any_member=any_member)
         if leaf is not None:
             self.in_tree.add(name)
         return leaf
@@ -117,7 +117,7 @@ class Binder:
         return self._aliases[name]
 
     def _size(self, name: str) -> Node:
-        leaf = self._leaf(name)
+        leaf = self._leaf(name, any_member=True)
         if leaf is None:
             raise InputError(f"there is no branch {name!r}{nearest(name, self._branches.names)}")
         if not leaf.shape:

@@ -18,6 +18,9 @@ from scanfit.readers.rootfiles import guarded
 CHUNK_BYTES = 16_000_000
 MAX_CHUNK_ENTRIES = 1_000_000
 
+# TBranchElement's types for the top of a split TClonesArray and of a split C++ container.
+_SPLIT_COLLECTIONS = (3, 4)
+
 
 @dataclass(frozen=True)
 class Leaf:
@@ -86,8 +89,11 @@ class Branches:
     def names(self) -> list[str]:
         return [*self._places, *self.aliases]
 
-    def find(self, name: str) -> Leaf | None:
-        """The variable of this name, if there is one. It is an error if a cut cannot use it."""
+    def find(self, name: str, *, any_member: bool = False) -> Leaf | None:
+        """The variable of this name, if there is one. It is an error if a cut cannot use it.
+
+        With `any_member`, a collection of objects stands for one of its members, which has its length.
+        """
         steps = name.split(".")
         for count in range(len(steps), 0, -1):
             places = self._places.get(".".join(steps[:count]), [])
@@ -96,11 +102,26 @@ class Branches:
                 raise InputError(f"{name!r} could be {options}")
             if places:
                 path, fields = places[0]
-                return self._describe(name, path, (*fields, *steps[count:]))
+                return self._describe(name, path, (*fields, *steps[count:]), any_member)
+        if len(steps) > 1 and steps[0] == self._tree.name:
+            return self.find(".".join(steps[1:]), any_member=any_member)
         return None
 
-    def _describe(self, name: str, path: str, fields: tuple[str, ...]) -> Leaf | None:
+    def _describe(self, name: str, path: str, fields: tuple[str, ...], any_member: bool) -> Leaf | None:
         branch = self._branches[path]
+        if (
+            self._is_ttree
+            and branch.classname == "TBranchElement"
+            and branch.member("fType") in _SPLIT_COLLECTIONS
+        ):
+            if fields:
+                return None
+            member = branch.branches[0].name
+            if not any_member:
+                raise InputError(
+                    f"{name!r} is a collection: name a member, such as {member!r}, or write @{name}.size()"
+                )
+            return self._describe(name, f"{path}/{member}", (), any_member)
         if self._is_ttree and _is_plain(branch):
             return None if fields else Leaf(path, (), branch.interpretation.inner_shape)
         with guarded(f"the branch {path!r}"):
@@ -109,6 +130,8 @@ class Branches:
             if field not in array.fields:
                 return None
             array = array[field]
+        if array.fields and any_member and array.ndim > 1:
+            return self._describe(name, path, (*fields, array.fields[0]), any_member)
         if array.fields:
             example = f"{name}.{array.fields[0].rpartition('.')[2]}"
             raise InputError(f"{name!r} has several members: name one, such as {example!r}")

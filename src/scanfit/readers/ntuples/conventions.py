@@ -133,5 +133,11 @@ CONVENTIONS = {
         lambda chi2, ndf: (chi2 < 0) | (ndf < 1),
         "calls TMath::Prob with a negative χ² or no degree of freedom",
     ),
+    "TMath::Gamma": _replaced(
+        FUNCTIONS["TMath::Gamma"].compute,
+        lambda x: (x <= 0) & (x == np.floor(x)),
+        "calls TMath::Gamma at a pole",
+        math.inf,
+    ),
     "TMath::Log2": Convention(lambda x: np.log(x) / math.log(2)),
 }
