@@ -229,3 +229,9 @@ def test_the_curve_resolves_a_peak_between_the_points_and_survives_pickling():
     assert np.interp(mass, curve.energy, curve.error) == pytest.approx(
         result.parameters["peak_a"].error, rel=0.01
     )
+
+
+def test_an_irrelevant_sign_stays_as_it_started():
+    for width in np.geomspace(0.3, 60, 12):
+        result = fit(changed(counted(), {"parameters.width": width, "parameters.mass": 1021}))
+        assert result.parameters["width"].value == pytest.approx(4.25, abs=0.2)

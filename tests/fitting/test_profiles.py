@@ -96,3 +96,10 @@ def test_a_contour_is_the_error_ellipse(line):
 def test_options_that_cannot_apply(line, study, complaint):
     with pytest.raises(scanfit.InputError, match=complaint):
         study(line)
+
+
+def test_a_second_minimum_is_pointed_out():
+    analysis = scanfit.Analysis(given("(s - 3)**2", [1.0], 0.5, {"s": 1.8}))
+    profile = analysis.profile("s")
+    assert_allclose(profile.delta_chi2, (((profile.values - 3) ** 2 - 1) / 0.5) ** 2, atol=1e-4)
+    assert any("second minimum" in warning for warning in profile.warnings)

@@ -67,13 +67,15 @@ class Points:
         expression.check_formula()
         return expression
 
+    def _names_in(self, expression: Expression) -> list[str]:
+        return sorted(expression.names | expression.optional_names.intersection(self.names))
+
     def variables(self, expression: Expression, needed: Mask) -> dict[str, Any]:
-        names = sorted(expression.names | {name for name in expression.optional_names if name in self.names})
         return {
             name: np.array(self.texts(name, needed))
             if name in expression.text_names
             else self.column(name, needed)
-            for name in names
+            for name in self._names_in(expression)
         }
 
     def evaluate(self, expression: Expression, variables: dict[str, Any]) -> Array:
@@ -84,7 +86,7 @@ class Points:
         """The rows `among` that pass. W is the energy, unless a column is called so."""
         expression = self.parse(text)
         variables: dict[str, Any] = {}
-        for name in sorted(expression.names):
+        for name in self._names_in(expression):
             if name == "W" and not self.has(name):
                 variables[name] = energy()
             elif name in expression.text_names:

@@ -60,5 +60,5 @@ class Parameters:
         found = set(names)
         for name, expression in reversed(list(self.derived.items())):
             if name in found:
-                found |= expression.names
+                found |= expression.names | expression.optional_names
         return found

@@ -103,7 +103,15 @@ class _Tracer:
         return energy, value
 
     def _columns_at(self, energy: Array) -> dict[str, Array]:
-        return {name: np.interp(energy, self._knots, column) for name, column in self._columns.items()}
+        """A column is known at the points only; between them it is drawn smooth, without overshoot."""
+        if not self._columns or len(self._knots) < 3:
+            return {name: np.interp(energy, self._knots, column) for name, column in self._columns.items()}
+        from scipy.interpolate import pchip_interpolate
+
+        inside = np.clip(energy, self._knots[0], self._knots[-1])
+        return {
+            name: pchip_interpolate(self._knots, column, inside) for name, column in self._columns.items()
+        }
 
     def _value(self, energy: Array, values: Mapping[str, float]) -> Array:
         return _where_defined(

@@ -39,7 +39,7 @@ def difference_steps(parameters: Parameters, theta: Array, scale: Array) -> Arra
 def unit_diagonal(curvature: Array) -> tuple[Array, Array]:
     """The matrix scaled to a unit diagonal (zero where it has none), and the scale that does it."""
     diagonal = curvature.diagonal()
-    scale = np.where(diagonal > 0, diagonal, 1.0) ** -0.5
+    scale = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
     return curvature * scale * scale[:, None], scale
 
 

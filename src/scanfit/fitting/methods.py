@@ -73,6 +73,7 @@ class Fitter:
         warn("The line shapes' integration was still being refined after four fits; they may be inaccurate.")
         return minimum
 
+    @np.errstate(all="ignore")
     def minimise(self, start: Array, scale: Array | None = None) -> Minimum:
         cost = self.chi2()
         if self.method == "chi2":
@@ -86,15 +87,21 @@ class Fitter:
 
     def _approach(self, cost: Chi2, start: Array, scale: Array | None, tolerance: float) -> Descent:
         everything = np.arange(len(start))
-        direct = descend(cost, start, everything, scale, tolerance)
-        if direct.value < 3 * self.problem.ndf + 20 or not self.problem.measurement.energy_shifts.any():
-            return direct
-        # From a poor start, the χ² also falls if the model grows without bound: its slope inflates V.
-        with suppress(ModelError):
-            near = descend(self.chi2_without_energy_term(), start, everything, scale, tolerance=0.3)
-            detour = descend(cost, near.theta, everything, near.scale, tolerance)
-            return detour if detour.value < direct.value - 0.01 else direct
-        return direct
+        descent = descend(cost, start, everything, scale, tolerance)
+        if descent.value > 3 * self.problem.ndf + 20 and self.problem.measurement.energy_shifts.any():
+            # From a poor start, the χ² also falls if the model grows without bound: its slope inflates V.
+            with suppress(ModelError):
+                near = descend(self.chi2_without_energy_term(), start, everything, scale, tolerance=0.3)
+                detour = descend(cost, near.theta, everything, near.scale, tolerance)
+                descent = detour if detour.value < descent.value - 0.01 else descent
+        # A width that enters only squared may have changed its sign on the way.
+        for index in np.flatnonzero(descent.theta * start < 0):
+            flipped = np.where(everything == index, -descent.theta, descent.theta)
+            with suppress(ModelError):
+                allowed = cost.parameters.lower[index] <= flipped[index] <= cost.parameters.upper[index]
+                if allowed and abs(cost(flipped) - descent.value) <= 1e-12 * descent.value:
+                    descent = descend(cost, flipped, everything, descent.scale, tolerance)
+        return descent
 
     def _minimise_likelihood(self, start: Array, scale: Array | None) -> Minimum:
         cost = self.likelihood()

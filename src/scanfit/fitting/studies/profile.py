@@ -11,8 +11,11 @@ from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn
 from scanfit.fitting.descent import difference_steps
 from scanfit.fitting.methods import Fitter
+from scanfit.fitting.minimum import Minimum
+from scanfit.fitting.problem import Problem
 from scanfit.fitting.slices import Slice, Slicer
 from scanfit.fitting.studies.jobs import best_fit, free_index, run_jobs
+from scanfit.fitting.studies.mirrors import mirror_images
 from scanfit.parallel import Executor, Progress
 from scanfit.results.studies import Profile
 
@@ -64,6 +67,7 @@ def profile(
     points = np.array([*below[::-1], *([(best, 0.0)] if grid is None else []), *above])
     if np.isnan(points[:, 1]).any():
         warnings.append(f"The fit failed at {np.isnan(points[:, 1]).sum()} of the values of {name}.")
+    warnings += _other_solutions(problem, minimum, index, [below, above], confidence_level is not None)
     limit = None
     if confidence_level is not None:
         limit = _upper_limit(name, points, (floor, limits[1]), confidence_level, warnings.append)
@@ -118,38 +122,74 @@ def _check_options(
 
 
 def _visit(index: int, values: Array, slicer: Slicer) -> Ray:
-    ray, near = [], slicer.best
+    slices: list[Slice | None] = []
+    near = slicer.best
     for value in values.tolist():
-        found = slicer.at({index: value}, near)
-        ray.append((value, np.nan if found is None else found.value - slicer.best.value))
-        near = found or near
-    return ray
+        slices.append(slicer.at({index: value}, near))
+        near = slices[-1] or near
+    return _ray(index, values.tolist(), slices, slicer)
 
 
 def _walk(index: int, direction: int, depth: float, floor: float, slicer: Slicer) -> Ray:
     """Outward, until Δχ² is `depth` above the least that it takes from `floor` on."""
-    ray: Ray = []
+    values: list[float] = []
+    slices: list[Slice | None] = []
     near, height, limit = slicer.best, 0.0, slicer.limit(index, direction)
     step = first_step = SPACING * slicer.width(index)
     least = 0.0 if near.theta[index] >= floor else np.inf
-    while len(ray) < MOST_POINTS and near.theta[index] != limit:
+    while len(values) < MOST_POINTS and near.theta[index] != limit:
         target = float(near.theta[index]) + direction * step
         target = limit if direction * (target - limit) > 0 else target
         found = slicer.at({index: target}, near)
         rise = np.inf if found is None else found.value - slicer.best.value
-        change = abs(max(rise, 0) ** 0.5 - height)
+        change = max(rise, 0) ** 0.5 - height
         if change > 2 * SPACING and step > 1e-5 * first_step:
             step /= 3
             continue
         if found is None:
             break
-        ray.append((target, rise))
+        values.append(target)
+        slices.append(found)
         near, height = found, max(rise, 0) ** 0.5
         least = min(least, rise) if target >= floor else least
         if rise > least + depth or step > 1e3 * first_step:
             break
-        step *= float(np.clip(SPACING / max(change, 1e-9), 0.5, 1.3 if step > first_step / 2 else 3))
-    return ray
+        step *= float(np.clip(SPACING / max(abs(change), 1e-9), 0.5, 1.3 if step > first_step / 2 else 3))
+    return _ray(index, values, slices, slicer)
+
+
+def _ray(index: int, values: list[float], slices: list[Slice | None], slicer: Slicer) -> Ray:
+    """Where the walk has dropped into a lower valley, follow that one back for as long as it is lower."""
+    following = False
+    for place in reversed(range(len(slices) - 1)):
+        here, outer = slices[place], slices[place + 1]
+        if outer and (following or not here or outer.value < here.value):
+            other = slicer.at({index: values[place]}, outer)
+            following = other is not None and (not here or other.value < here.value - 1e-3)
+            slices[place] = other if following else here
+    return [
+        (value, it.value - slicer.best.value if it else np.nan)
+        for value, it in zip(values, slices, strict=True)
+    ]
+
+
+def _other_solutions(
+    problem: Problem, minimum: Minimum, index: int, rays: list[Ray], limit: bool
+) -> list[str]:
+    name, best = problem.parameters.free[index], minimum.theta[index]
+    for ray in rays:
+        rises = np.array([0, *(rise for _, rise in ray)])
+        if (np.fmax.accumulate(rises) - rises > 0.5).any():
+            return [
+                f"The profile of {name} has a second minimum, and there may be more; search for solutions."
+            ]
+    if limit and any(
+        abs(it[index] - best) > 0.3 * minimum.errors[index] for it in mirror_images(problem, minimum.theta)
+    ):
+        return [
+            f"The upper limit holds for this solution only: the interference has others, with another {name}."
+        ]
+    return []
 
 
 def _upper_limit(

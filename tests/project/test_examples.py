@@ -1,0 +1,64 @@
+"""The examples recover their true values, also from a wheel installed outside the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from support import PROJECT
+
+import scanfit
+from scanfit.examples import resonances
+
+JPSI = {
+    "mass": 3096.9,
+    "ee_ee": 0.33003,
+    "ee_mumu": 0.33003,
+    "spread": 0.916,
+    "width": 0.0926,
+    "width_ll": 0.005528,
+}
+
+
+def test_the_jpsi_example_from_a_wheel(tmp_path):
+    def python(*words, **options):
+        subprocess.run([sys.executable, *words], cwd=tmp_path, check=True, capture_output=True, **options)
+
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=PROJECT, check=True
+    )
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--target", "site", *tmp_path.glob("*.whl"))
+    installed = {"env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    python(
+        "-c", "import scanfit, os; assert scanfit.__file__.startswith(os.environ['PYTHONPATH'])", **installed
+    )
+    python("-m", "scanfit", "example", "jpsi", "jpsi", **installed)
+    python("-m", "scanfit", "fit", "jpsi/analysis.toml", **installed)
+    result = json.loads((tmp_path / "results" / "result.json").read_text())
+    for name, truth in JPSI.items():
+        estimate = (result["parameters"] | result["derived"])[name]
+        assert estimate["value"] == pytest.approx(truth, abs=2 * estimate["error"])
+    assert result["p_value"] > 0.01
+    assert (tmp_path / "results" / "report.html").exists()
+    assert sum(path.stat().st_size for path in (tmp_path / "jpsi").iterdir()) < 5e6
+
+
+def test_the_resonances_example(tmp_path):
+    result = scanfit.load(scanfit.write_example("resonances", tmp_path)).fit()
+    assert result.valid
+    for name, truth in resonances.TRUTH.items():
+        assert result.parameters[name].value == pytest.approx(truth, abs=2 * result.parameters[name].error)
+
+
+def test_an_example_overwrites_nothing(tmp_path):
+    (tmp_path / "analysis.toml").write_text("mine")
+    with pytest.raises(scanfit.InputError, match="exists already"):
+        scanfit.write_example("resonances", tmp_path)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("analysis.toml", "mine")]
+
+
+def test_every_public_name_exists():
+    assert all(getattr(scanfit, name) for name in scanfit.__all__)
+    with pytest.raises(AttributeError):
+        _ = scanfit.Fitter
