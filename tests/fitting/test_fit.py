@@ -235,3 +235,23 @@ def test_an_irrelevant_sign_stays_as_it_started():
     for width in np.geomspace(0.3, 60, 12):
         result = fit(changed(counted(), {"parameters.width": width, "parameters.mass": 1021}))
         assert result.parameters["width"].value == pytest.approx(4.25, abs=0.2)
+
+
+@pytest.mark.parametrize("method", ["chi2", "likelihood"])
+def test_a_model_with_numerical_noise_gives_the_right_errors_or_fails(method):
+    def noisy(size):
+        def model(W, height, mass, width):
+            exact = peak(W, height, mass, width)
+            return exact * (1 + size * np.sin(1e13 * np.log(exact)))
+
+        models = {
+            f"channels.{c}.model": {"function": model, "arguments": {"height": f"peak_{c}"}} for c in "ab"
+        }
+        return fit(changed(counted(), models), method=method)
+
+    exact = noisy(0)
+    for size in 1e-11, 1e-9, 1e-8:
+        result = noisy(size)
+        assert result.valid
+        assert_allclose(errors_of(result), errors_of(exact), rtol=0.02)
+    assert method == "likelihood" or said(noisy(1e-5), "failed", "jitters")

@@ -13,6 +13,14 @@ from scanfit.measurement.layout import Draw
 
 
 @dataclass(frozen=True, eq=False)
+class Point:
+    """A θ and the cost there."""
+
+    theta: Array
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
 class Quadratic:
     """The Gauss-Newton model cost(θ + d) ≈ cost(θ) − 2 force·d + d·curvature·d."""
 

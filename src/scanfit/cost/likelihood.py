@@ -19,6 +19,8 @@ from scanfit.measurement.yields import Yields
 
 # Newton's last step is not taken but accounted for, so the value is far better than this.
 TOLERANCE = 1e-6
+# Enough, if a noisy model lets no step go lower.
+NOISY_TOLERANCE = 1e-3
 MOST_STEPS = 100
 
 
@@ -166,10 +168,12 @@ class Likelihood:
             if self._bend is None or count % 3 == 2:
                 self._bend = self._second_derivative(theta, state)
             step = self._step(state)
-            if step.decrement > TOLERANCE * max(1, 1e-3 * state.value):
-                state = self._search(theta, state, step.draw)
-            elif lower := self._off_the_saddle(theta, state, step):
+            small = step.decrement < TOLERANCE * max(1, 1e-3 * state.value)
+            lower = self._off_the_saddle(theta, state, step) if small else self._search(theta, state, step)
+            if lower is not None:
                 state = lower
+            elif not (small or step.decrement < NOISY_TOLERANCE):
+                break
             else:
                 best = _moved(state.draw, step.draw, 1)
                 return _Profiled(
@@ -227,18 +231,16 @@ class Likelihood:
                     return trial
         return None
 
-    def _search(self, theta: Array, state: _State, step: Draw) -> _State:
-        for halvings in range(30):
-            try:
-                trial = self._state(theta, _moved(state.draw, step, 0.5**halvings))
+    def _search(self, theta: Array, state: _State, step: _Step) -> _State | None:
+        for halvings in range(3 if step.decrement < NOISY_TOLERANCE else 30):
+            with suppress(ModelError):
+                trial = self._state(theta, _moved(state.draw, step.draw, 0.5**halvings))
                 if trial.value >= state.value and halvings < 3:
                     # In a narrow curved valley a good step first climbs the side; one more comes down.
                     trial = self._state(theta, _moved(trial.draw, self._step(trial).draw, 1))
-            except ModelError:
-                continue
-            if trial.value < state.value:
-                return trial
-        raise ModelError("the nuisance parameters of the likelihood do not settle")
+                if trial.value < state.value:
+                    return trial
+        return None
 
     def _follow(self, theta: Array, here: _Profiled, vary: Indices, steps: Array) -> tuple[Array, Draw]:
         """∂μ/∂θ, and how the best nuisance parameters move with θ, which also anchors later calls."""

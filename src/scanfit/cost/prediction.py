@@ -54,6 +54,7 @@ class Predictor:
         self.energy = layout.inputs["energy"][wanted]
         shapes = parameters.behind(name for entry in models.values() for name in entry.model.shape_names)
         self.reshapes = np.array([name in shapes for name in parameters.free], dtype=bool)
+        self.runs_user_code = any(spec.function for entry in models.values() for spec in entry.specs)
         self.parts: dict[str, Part] = {}
         for name, entry in models.items():
             names = parameters.behind(entry.model.names)

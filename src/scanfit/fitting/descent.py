@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanfit.arrays import Array, Indices, Mask
-from scanfit.cost.base import Cost, Quadratic
+from scanfit.cost.base import Cost, Quadratic, Point
 from scanfit.cost.parameters import Parameters
 from scanfit.errors import ModelError
 
@@ -14,11 +14,9 @@ RIDGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Descent:
+class Descent(Point):
     """Where the steps ended. `scale` is each parameter's error if all others were known; NaN if not seen."""
 
-    theta: Array
-    value: float
     vary: Indices
     quadratic: Quadratic
     scale: Array
@@ -114,9 +112,7 @@ def _pressed(parameters: Parameters, theta: Array, vary: Indices, force: Array) 
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
-    theta: Array
-    value: float
+class _Step(Point):
     damping: float
 
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanfit.arrays import Array, Indices
-from scanfit.cost.base import Cost
+from scanfit.cost.base import Cost, Point
 from scanfit.errors import ModelError
 from scanfit.fitting.degeneracy import flat_directions
 from scanfit.fitting.descent import Descent, descend, difference_steps, invert
-from scanfit.fitting.minuit import Polished, polish
-from scanfit.fitting.slices import Slice, Slicer, lower_minimum
+from scanfit.fitting.minuit import Polished, noise_of, polish
+from scanfit.fitting.slices import Slicer, lower_minimum
 
 ATTEMPTS = 6
+HARMLESS_NOISE, HOPELESS_NOISE = 5e-8, 1e-3  # in the χ²
 PROBE = 0.02  # of an error
 AT_THE_EDGE = "it ends at the edge of a model's domain ({}); give that parameter a min or max"
 
@@ -43,7 +44,7 @@ class Minimum:
 
     @property
     def slicer(self) -> Slicer:
-        return Slicer(self.cost, Slice(self.theta, self.value), self.scale, self.covariance)
+        return Slicer(self.cost, Point(self.theta, self.value), self.scale, self.covariance)
 
 
 def minimise(cost: Cost, start: Array, scale: Array | None = None) -> Minimum:
@@ -61,7 +62,7 @@ def finish(cost: Cost, descent: Descent, restarts: int = 2) -> Minimum:
         failure = _disagreement(
             cost, polished, covariance[:, interior] / covariance.diagonal()[interior] ** 0.5
         )
-    slicer = Slicer(cost, Slice(theta, polished.value), descent.scale, covariance)
+    slicer = Slicer(cost, Point(theta, polished.value), descent.scale, covariance)
     for index in at_limit:
         inward = 1 if theta[index] - parameters.lower[index] < parameters.upper[index] - theta[index] else -1
         reach = None if failure else slicer.crossing(index, inward)
@@ -98,6 +99,7 @@ def _settle(
     parameters, everything = cost.parameters, descent.vary
     blocked: set[int] = set()
     earlier: tuple[Indices, Array] | None = None
+    noise = 0.0
     for attempt in range(ATTEMPTS):
         on_limit = (descent.theta <= parameters.lower) | (descent.theta >= parameters.upper)
         at_limit = blocked | set(np.flatnonzero(on_limit).tolist())
@@ -105,32 +107,41 @@ def _settle(
         flat = flat_directions(cost, descent, inside)
         interior = np.array([index for index in inside if index not in flat], dtype=np.intp)
         if not len(interior):
-            polished = Polished(descent.theta, descent.value, True, np.zeros((0, 0)), True, set(), None)
+            polished = Polished(descent.theta, descent.value, True, np.zeros((0, 0)), 1.0, set(), None)
             break
         if earlier is not None and np.array_equal(earlier[0], interior):
-            polished = polish(cost, descent.theta, interior, earlier[1], near=True)
+            foreseen, near = earlier[1], True
         else:
             foreseen = invert(descent.quadratic.curvature[interior][:, interior])
-            polished = polish(cost, descent.theta, interior, foreseen, near=descent.converged and not attempt)
+            near = descent.converged and not attempt
+        polished = polish(cost, descent, interior, foreseen, near=near, noise=noise)
+        if noise <= HARMLESS_NOISE and (cost.predictor.runs_user_code or not descent.converged):
+            noise = noise_of(cost, polished.theta, interior, descent.scale)
+            if noise > HARMLESS_NOISE:
+                polished = polish(cost, polished, interior, foreseen, near=False, noise=noise)
         # After a real move, the limits and the flat directions have to be looked at again.
         moved = descent.value - polished.value > 1e-2
-        if (polished.well_scaled and not moved) or attempt == ATTEMPTS - 1:
+        if (polished.surprise < 10 and not moved) or attempt == ATTEMPTS - 1:
             break
         earlier = None if polished.covariance is None else (interior, polished.covariance)
         blocked = set() if moved else blocked | _nearest_limit(descent, cost, polished.blocked)
-        descent = descend(cost, polished.theta, everything, descent.scale)
+        try:
+            descent = descend(cost, polished.theta, everything, descent.scale)
+        except ModelError:
+            break
     return descent, polished, interior, at_limit, flat
 
 
 def _disagreement(cost: Cost, polished: Polished, axes: Array) -> str | None:
     """Where Gauss-Newton does not bear Minuit out, the cost itself must: a small step rises as HESSE says."""
     parameters = cost.parameters
-    for axis in PROBE * axes.T:
+    probe = max(PROBE, (100 * polished.noise) ** 0.5)
+    for axis in probe * axes.T:
         sides = polished.theta + np.array([axis, -axis])
         if ((sides < parameters.lower) | (sides > parameters.upper)).any():
             continue
         try:
-            rises = (np.array([cost(side) for side in sides]) - polished.value) / PROBE**2
+            rises = (np.array([cost(side) for side in sides]) - polished.value) / probe**2
         except ModelError as error:
             return AT_THE_EDGE.format(error)
         if not (0.2 < rises.mean() < 5 and rises.min() > -1):
@@ -144,6 +155,8 @@ def _nearest_limit(descent: Descent, cost: Cost, blocked: set[int]) -> set[int]:
 
 
 def _failure(polished: Polished, descent: Descent) -> str | None:
+    if polished.noise > HOPELESS_NOISE:
+        return f"the χ² jitters by {polished.noise:.1g} from call to call; compute the model more precisely"
     if polished.covariance is not None and descent.value - polished.value < 1e-2:
         return None
     wall = polished.wall or descent.wall
@@ -151,4 +164,6 @@ def _failure(polished: Polished, descent: Descent) -> str | None:
         return AT_THE_EDGE.format(wall)
     if polished.converged and polished.covariance is None:
         return "HESSE finds no positive-definite covariance at the minimum"
+    if polished.noise > 1000 * HARMLESS_NOISE:
+        return f"MIGRAD did not converge, and the χ² jitters by {polished.noise:.1g}; compute the model more precisely"
     return "MIGRAD did not converge; try other starting values"

@@ -6,30 +6,31 @@ import numpy as np
 from iminuit import Minuit
 
 from scanfit.arrays import Array, Indices
-from scanfit.cost.base import Cost
+from scanfit.cost.base import Cost, Point
 from scanfit.errors import ModelError
 
 # What Minuit sees where a model has no value: high, but with no overflow in its line search.
 WALL = 1e8
 # MIGRAD stops within 2e-3 × this of the lowest χ², which is 0.003 of an error.
 TOLERANCE = 5e-3
+# Minuit's steps for derivatives, as a share of an error, unless the cost is too noisy for that.
+STEP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Polished:
-    theta: Array
-    value: float
+class Polished(Point):
     converged: bool
     covariance: Array | None  # of θ[vary]; None unless HESSE found it positive definite
-    well_scaled: bool  # the errors were near those foreseen, so that HESSE's steps were fitting
+    surprise: float  # the largest factor between a variance and the one foreseen
     blocked: set[int]  # parameters whose limit was in the way of HESSE
     wall: str | None
+    noise: float = 0.0  # of the cost, as allowed for
 
 
 class _Whitened:
-    def __init__(self, cost: Cost, theta: Array, vary: Indices, covariance: Array) -> None:
-        self._cost, self._origin = cost, theta
-        self.offset = cost(theta)
+    def __init__(self, cost: Cost, start: Point, vary: Indices, covariance: Array) -> None:
+        self._cost, self._origin, self.offset = cost, start.theta, start.value
+        theta = start.theta
         self._known = {np.zeros(len(vary)).tobytes(): 0.0}
         self.blocked: set[int] = set()
         self.wall: str | None = None
@@ -70,32 +71,64 @@ class _Whitened:
 
 
 def polish(
-    cost: Cost, theta: Array, vary: Indices, covariance: Array, *, near: bool, hesse: bool = True
+    cost: Cost,
+    start: Point,
+    vary: Indices,
+    covariance: Array,
+    *,
+    near: bool,
+    hesse: bool = True,
+    noise: float = 0.0,
 ) -> Polished:
     """Minimise over θ[vary], whose `covariance` is foreseen; `near` says that θ is about the minimum."""
-    function = _Whitened(cost, theta, vary, covariance)
+    function = _Whitened(cost, start, vary, covariance)
     if not near:
         function.shorten_axes()
     minuit = Minuit(function.__call__, np.zeros(len(vary)))
-    minuit.errordef, minuit.errors, minuit.tol = 1.0, 1.0, TOLERANCE
+    minuit.errordef, minuit.errors, minuit.tol = 1.0, 1.0, max(TOLERANCE, 5e3 * noise)
+    # Minuit derives its steps from the precision; left alone, it takes some 20 times shorter ones.
+    minuit.precision = (min(max(STEP**2, 2000 * noise), 0.1) / 8) ** 2
     minuit.strategy = 0 if near else 1
     minuit.migrad(ncall=500 + 60 * len(vary) ** 2, iterate=1)
     function.blocked.clear()
     if minuit.valid and hesse:
         function.wall = None
+        minuit.strategy = 0  # a higher one adds a gradient with ever shorter steps, which measures noise
         minuit.hesse()
     assert minuit.fmin is not None
     coordinates = np.array(minuit.values)
-    found, well_scaled = None, False
+    found, surprise = None, np.inf
     if hesse and minuit.valid and minuit.accurate and not function.blocked and function.wall is None:
         inner = np.array(minuit.covariance)
         variances = np.linalg.eigvalsh(inner)
         if variances[0] > 0:
             found = function.axes[vary] @ inner @ function.axes[vary].T
-            well_scaled = bool(variances[0] > 0.1 and variances[-1] < 10)
+            surprise = max(1 / variances[0], variances[-1])
     if not minuit.fmin.fval <= 0:
         coordinates[:] = 0
     value = function.offset + function(coordinates)
     return Polished(
-        function.theta(coordinates), value, minuit.valid, found, well_scaled, function.blocked, function.wall
+        function.theta(coordinates),
+        value,
+        minuit.valid,
+        found,
+        surprise,
+        function.blocked,
+        function.wall,
+        noise,
     )
+
+
+def noise_of(cost: Cost, theta: Array, vary: Indices, scale: Array) -> float:
+    """The scatter of the cost about a smooth curve, as from a model that integrates or rounds coarsely."""
+    parameters, step = cost.parameters, np.zeros(len(theta))
+    size = np.maximum(np.abs(theta), parameters.typical)
+    step[vary] = 2e-3 * np.fmin(scale, size)[vary] * np.cos(np.arange(len(vary)))
+    try:
+        points = theta + np.arange(-5, 6)[:, None] * step
+        if ((points < parameters.lower) | (points > parameters.upper)).any():
+            return 0.0
+        # A fourth difference is blind to a cubic, and holds √70 times the scatter.
+        return float(np.sqrt(np.mean(np.diff([cost(point) for point in points], 4) ** 2) / 70))
+    except ModelError:
+        return 0.0

@@ -1,23 +1,16 @@
 """The least cost with some parameters held: the step from which profiles and MINOS errors are made."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.cost.base import Cost
+from scanfit.cost.base import Cost, Point
 from scanfit.errors import ModelError
 from scanfit.fitting.descent import descend, invert
 from scanfit.fitting.minuit import polish
 
 TOLERANCE = 1e-5
-
-
-@dataclass(frozen=True, eq=False)
-class Slice:
-    theta: Array
-    value: float
 
 
 def lower_minimum(depth: float) -> list[str]:
@@ -28,18 +21,18 @@ def lower_minimum(depth: float) -> list[str]:
 
 
 class Slicer:
-    def __init__(self, cost: Cost, best: Slice, scale: Array, covariance: Array) -> None:
+    def __init__(self, cost: Cost, best: Point, scale: Array, covariance: Array) -> None:
         self.cost, self.best, self.scale = cost, best, scale
         self.covariance = np.nan_to_num(covariance)
         self.lowest = best
 
-    def at(self, held: Mapping[int, float], near: Slice | None = None) -> Slice | None:
+    def at(self, held: Mapping[int, float], near: Point | None = None) -> Point | None:
         """Minimise over all but the `held` parameters, coming from `near`. None if that fails."""
         found = self._minimise(held, near or self.best)
         self.lowest = min(self.lowest, found or self.best, key=lambda it: it.value)
         return found
 
-    def _minimise(self, held: Mapping[int, float], near: Slice) -> Slice | None:
+    def _minimise(self, held: Mapping[int, float], near: Point) -> Point | None:
         parameters = self.cost.parameters
         indices, targets = np.array(list(held)), np.array(list(held.values()))
         vary = np.setdiff1d(np.arange(len(near.theta)), indices)
@@ -49,7 +42,7 @@ class Slicer:
         for theta in np.clip(along_valley, parameters.lower, parameters.upper), near.theta.copy():
             theta[indices] = targets
             try:
-                starts.append(Slice(theta, self.cost(theta)))
+                starts.append(Point(theta, self.cost(theta)))
             except ModelError:
                 continue
         if not starts:
@@ -64,18 +57,18 @@ class Slicer:
                 most_steps=50,
             )
             if descent.converged:
-                return Slice(descent.theta, descent.value)
+                return Point(descent.theta, descent.value)
             inside = ((descent.theta > parameters.lower) & (descent.theta < parameters.upper))[vary]
             inside &= descent.quadratic.curvature.diagonal() > 0
             if not inside.any():
-                return Slice(descent.theta, descent.value)
+                return Point(descent.theta, descent.value)
             foreseen = invert(descent.quadratic.curvature[inside][:, inside])
-            polished = polish(self.cost, descent.theta, vary[inside], foreseen, near=False, hesse=False)
+            polished = polish(self.cost, descent, vary[inside], foreseen, near=False, hesse=False)
         except ModelError:
             return None
         # Two minimisers that can go no lower have found the minimum, even if it is not a parabola's.
         settled = polished.converged or descent.value - polished.value < 1e-3
-        return Slice(polished.theta, polished.value) if settled else None
+        return Point(polished.theta, polished.value) if settled else None
 
     def width(self, index: int) -> float:
         """A parameter's error, or failing that something of its order."""

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 
 from scanfit.arrays import Array
+from scanfit.cost.base import Point
 from scanfit.errors import InputError
 from scanfit.fitting.methods import Fitter
-from scanfit.fitting.slices import Slice, Slicer
+from scanfit.fitting.slices import Slicer
 from scanfit.fitting.studies.jobs import best_fit, free_index, run_jobs
 from scanfit.parallel import Executor, Progress
 from scanfit.results.studies import Contour
@@ -62,7 +63,7 @@ def _edge(index: int, direction: int, slicer: Slicer) -> float:
 
 def _column(first: int, value: float, second: int, y: Array, slicer: Slicer) -> Array:
     """From the floor of the valley at this x, up and down along y."""
-    floor: Slice = slicer.best
+    floor: Point = slicer.best
     for on_the_way in np.linspace(floor.theta[first], value, 4)[1:]:
         floor = slicer.at({first: on_the_way}, floor) or floor
     rises = np.full(len(y), np.nan)

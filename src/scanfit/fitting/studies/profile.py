@@ -8,12 +8,13 @@ import numpy as np
 from scipy.special import chdtrc, gammaln, ndtri_exp
 
 from scanfit.arrays import Array
+from scanfit.cost.base import Point
 from scanfit.errors import InputError, Warn
 from scanfit.fitting.descent import difference_steps
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimum import Minimum
 from scanfit.fitting.problem import Problem
-from scanfit.fitting.slices import Slice, Slicer
+from scanfit.fitting.slices import Slicer
 from scanfit.fitting.studies.jobs import best_fit, free_index, run_jobs
 from scanfit.fitting.studies.mirrors import mirror_images
 from scanfit.parallel import Executor, Progress
@@ -122,7 +123,7 @@ def _check_options(
 
 
 def _visit(index: int, values: Array, slicer: Slicer) -> Ray:
-    slices: list[Slice | None] = []
+    slices: list[Point | None] = []
     near = slicer.best
     for value in values.tolist():
         slices.append(slicer.at({index: value}, near))
@@ -133,7 +134,7 @@ def _visit(index: int, values: Array, slicer: Slicer) -> Ray:
 def _walk(index: int, direction: int, depth: float, floor: float, slicer: Slicer) -> Ray:
     """Outward, until Δχ² is `depth` above the least that it takes from `floor` on."""
     values: list[float] = []
-    slices: list[Slice | None] = []
+    slices: list[Point | None] = []
     near, height, limit = slicer.best, 0.0, slicer.limit(index, direction)
     step = first_step = SPACING * slicer.width(index)
     least = 0.0 if near.theta[index] >= floor else np.inf
@@ -158,7 +159,7 @@ def _walk(index: int, direction: int, depth: float, floor: float, slicer: Slicer
     return _ray(index, values, slices, slicer)
 
 
-def _ray(index: int, values: list[float], slices: list[Slice | None], slicer: Slicer) -> Ray:
+def _ray(index: int, values: list[float], slices: list[Point | None], slicer: Slicer) -> Ray:
     """Where the walk has dropped into a lower valley, follow that one back for as long as it is lower."""
     following = False
     for place in reversed(range(len(slices) - 1)):
@@ -227,7 +228,7 @@ def _without_component(index: int, null: float, slicer: Slicer) -> tuple[float, 
     near = slicer.best
     for value in np.linspace(near.theta[index], null, 6)[1:-1]:
         near = slicer.at({index: value}, near) or near
-    found: list[Slice] = [it for it in (slicer.at({index: null}), slicer.at({index: null}, near)) if it]
+    found: list[Point] = [it for it in (slicer.at({index: null}), slicer.at({index: null}, near)) if it]
     if not found:
         return None
     lowest, parameters = min(found, key=lambda it: it.value), slicer.cost.parameters
