@@ -37,14 +37,19 @@ RDATAFRAME = f"""
 import json, os, time
 import ROOT
 
-RDataFrame = ROOT.RDataFrame
+def count(file):
+    frame = ROOT.RDataFrame("events", file)
+    axis = ({RANGES}, {FIRST_RUN - 0.5}, {FIRST_RUN + RANGES * RUNS_IN_A_RANGE - 0.5})
+    booked = {{name: frame.Filter(cut).Histo1D((name, "", *axis), "run") for name, cut in {CUTS!r}.items()}}
+    counts = {{name: [h.GetBinContent(i + 1) for i in range({RANGES})] for name, h in booked.items()}}
+    assert frame.GetNRuns() == 1
+    return counts
+
+# The cuts are compiled here, so that the time is the event loop's.
+count("few.root")
 start = time.perf_counter()
-frame = RDataFrame("events", "events.root")
-axis = ({RANGES}, {FIRST_RUN - 0.5}, {FIRST_RUN + RANGES * RUNS_IN_A_RANGE - 0.5})
-booked = {{name: frame.Filter(cut).Histo1D((name, "", *axis), "run") for name, cut in {CUTS!r}.items()}}
-counts = {{name: [h.GetBinContent(i + 1) for i in range({RANGES})] for name, h in booked.items()}}
+counts = count("events.root")
 seconds = time.perf_counter() - start
-assert frame.GetNRuns() == 1
 print(json.dumps({{"seconds": seconds, "counts": counts}}), flush=True)
 os._exit(0)
 """
@@ -94,6 +99,7 @@ def measure(folder: Path, events: int = 10_000_000) -> dict:
     """The best of a few fresh processes on each side, imports excluded, and scanfit's peak memory."""
     folder.mkdir(parents=True, exist_ok=True)
     simulate(folder / "events.root", events)
+    simulate(folder / "few.root", 1000)
     write_analysis(folder)
     ours, peers = zip(*((run(SCANFIT, folder), run(RDATAFRAME, folder)) for _ in range(REPEATS)), strict=True)
     if any(outcome["counts"] != peers[0]["counts"] for outcome in ours):

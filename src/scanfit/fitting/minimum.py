@@ -13,7 +13,8 @@ from scanfit.fitting.minuit import Polished, noise_of, polish
 from scanfit.fitting.slices import Slicer, lower_minimum
 
 ATTEMPTS = 6
-HARMLESS_NOISE, HOPELESS_NOISE = 5e-8, 1e-3  # in the χ²
+HARMLESS_NOISE, HOPELESS_NOISE = 5e-8, 2e-4  # in the χ²
+TOLERABLE_SURPRISE = 10
 PROBE = 0.02  # of an error
 AT_THE_EDGE = "it ends at the edge of a model's domain ({}); give that parameter a min or max"
 
@@ -58,7 +59,7 @@ def finish(cost: Cost, descent: Descent, restarts: int = 2) -> Minimum:
     covariance = np.zeros((len(theta), len(theta)))
     covariance[np.ix_(interior, interior)] = np.nan if polished.covariance is None else polished.covariance
     failure = _failure(polished, descent)
-    if failure is None and not descent.converged:
+    if failure is None and (not descent.converged or polished.noise > HARMLESS_NOISE):
         failure = _disagreement(
             cost, polished, covariance[:, interior] / covariance.diagonal()[interior] ** 0.5
         )
@@ -118,10 +119,12 @@ def _settle(
         if noise <= HARMLESS_NOISE and (cost.predictor.runs_user_code or not descent.converged):
             noise = noise_of(cost, polished.theta, interior, descent.scale)
             if noise > HARMLESS_NOISE:
+                near = False
                 polished = polish(cost, polished, interior, foreseen, near=False, noise=noise)
         # After a real move, the limits and the flat directions have to be looked at again.
         moved = descent.value - polished.value > 1e-2
-        if (polished.surprise < 10 and not moved) or attempt == ATTEMPTS - 1:
+        # HESSE takes over MIGRAD's last steps, which are well sized only if MIGRAD started near the minimum.
+        if (near and polished.surprise < TOLERABLE_SURPRISE and not moved) or attempt == ATTEMPTS - 1:
             break
         earlier = None if polished.covariance is None else (interior, polished.covariance)
         blocked = set() if moved else blocked | _nearest_limit(descent, cost, polished.blocked)
@@ -157,13 +160,13 @@ def _nearest_limit(descent: Descent, cost: Cost, blocked: set[int]) -> set[int]:
 def _failure(polished: Polished, descent: Descent) -> str | None:
     if polished.noise > HOPELESS_NOISE:
         return f"the χ² jitters by {polished.noise:.1g} from call to call; compute the model more precisely"
-    if polished.covariance is not None and descent.value - polished.value < 1e-2:
+    if polished.surprise < TOLERABLE_SURPRISE and descent.value - polished.value < 1e-2:
         return None
     wall = polished.wall or descent.wall
     if wall:
         return AT_THE_EDGE.format(wall)
     if polished.converged and polished.covariance is None:
         return "HESSE finds no positive-definite covariance at the minimum"
-    if polished.noise > 1000 * HARMLESS_NOISE:
-        return f"MIGRAD did not converge, and the χ² jitters by {polished.noise:.1g}; compute the model more precisely"
+    if polished.converged and descent.value - polished.value < 1e-2:
+        return "HESSE's errors change from one run to the next"
     return "MIGRAD did not converge; try other starting values"
