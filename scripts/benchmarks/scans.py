@@ -100,7 +100,7 @@ def muon_channel(path: Path, *, as_formula: bool) -> scanfit.Analysis:
 
 
 def eight_channels(points: int) -> dict[str, Any]:
-    """Counts with per-point energy and luminosity errors, a common luminosity scale and one for each channel."""
+    """Counts with per-point energy and luminosity errors, and nine common systematics."""
     random, energy = np.random.default_rng(1), np.linspace(1005, 1035, points)
     s, exposure = random.normal(energy, 0.03) ** 2, 20 * random.normal(1, 0.01, points)
     shape = 1019.46**2 * 4.25**2 / ((s - 1019.46**2) ** 2 + 1019.46**2 * 4.25**2)

@@ -79,7 +79,7 @@ class Analysis:
             return summary.check(self._problem)
 
     def cost(self, *, method: str | None = None) -> CostFunction:
-        """The χ² as a function of the free parameters: `iminuit.Minuit(analysis.cost(), **analysis.start)`."""
+        """The χ² of the free parameters, for `iminuit.Minuit(analysis.cost(), **analysis.start)`."""
         with about(self._subject):
             return CostFunction(Fitter(self._problem, method))
 

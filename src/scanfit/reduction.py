@@ -104,7 +104,8 @@ class _Reduction:
         provenance = assembled.problem.provenance
         files = {DATA: root_file(self._objects.items()), **self._code}
         notes = [
-            f"Reduced by scanfit from {provenance.analysis_file or 'an analysis built in Python'}, which read:"
+            f"Reduced by scanfit from {provenance.analysis_file or 'an analysis built in Python'}, "
+            "which read:"
         ]
         notes += [f"  {name} {checksum}" for name, checksum in provenance.checksums.items()]
         notes += ["It goes with:", *(f"  {name} {_checksum(content)}" for name, content in files.items())]

@@ -14,7 +14,8 @@ def checked_covariance(matrix: Array, needed: Mask, warn: Warn) -> Array:
     rows = len(needed)
     if matrix.shape != (rows, rows):
         raise InputError(
-            f"the matrix is {matrix.shape[0]} x {matrix.shape[1]}, but there are {rows} points (counted before select)"
+            f"the matrix is {matrix.shape[0]} x {matrix.shape[1]}, "
+            f"but there are {rows} points (counted before select)"
         )
     matrix = np.where(np.outer(needed, needed), matrix, 0.0)
     for row, column in np.argwhere(~np.isfinite(matrix))[:1]:

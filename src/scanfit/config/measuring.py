@@ -151,7 +151,8 @@ def _without_luminosity(
         )
     except InputError as error:
         raise InputError(
-            f"{key} is true, but the cross section's uncertainty cannot hold the luminosity's: with that term "
+            f"{key} is true, but the cross section's uncertainty cannot hold the luminosity's: "
+            "with that term "
             f"subtracted, {error}. Plain errors cannot hold a luminosity error that is common to the points"
         ) from None
     return replace(own, shifts={(name, OBSERVED_OFFSET): correlations.placed(rest, needed)})

@@ -87,7 +87,8 @@ def hold_unused(parameters: Parameters, in_models: Collection[str], warn: Warn) 
             warn(f"parameters.{name}: no model uses this parameter.")
         else:
             warn(
-                f"parameters.{name}: no model uses this parameter, so the data cannot determine it; it is held fixed."
+                f"parameters.{name}: no model uses this parameter, so the data cannot determine it; "
+                "it is held fixed."
             )
             declared[name] = replace(parameter, fixed=True)
     return Parameters(declared, parameters.derived)

@@ -79,7 +79,7 @@ def check_keys(slot: Slot) -> None:
     if given.error is not None and given.covariance is not None:
         raise InputError(f"{slot.key}: give error or covariance, not both; add the other as a systematic")
     if given.ntuple is None:
-        misplaced = {name: "goes with ntuple, not with value" for name in NTUPLE_KEYS}
+        misplaced = dict.fromkeys(NTUPLE_KEYS, "goes with ntuple, not with value")
     elif slot.is_fraction or slot.name in ("events", "background"):
         misplaced = {"bin": "picks from a histogram, not from an ntuple"}
         misplaced |= {} if slot.is_fraction else {"generated": "belongs to an efficiency or a cross-feed"}

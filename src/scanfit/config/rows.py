@@ -144,7 +144,8 @@ def _channel_points(name: str, channel: ChannelSection, scan: Points, inputs: In
     table = _table(f"channels.{name}", channel.table, inputs)
     if table.rows != scan.rows:
         raise InputError(
-            f"channels.{name}.table: {table.name} has {table.rows} rows, but the scan has {scan.rows} (before select)"
+            f"channels.{name}.table: {table.name} has {table.rows} rows, "
+            f"but the scan has {scan.rows} (before select)"
         )
     return Points([table, *scan.tables], scan.rows)
 

@@ -23,9 +23,7 @@ class Values:
     shared: str | None = None  # an object that several rows, but not all, are read from
 
 
-def read_source(
-    source: float | str | Array, points: Points, inputs: Inputs, bin: int | str | None = None
-) -> Values:
+def read_source(source: Any, points: Points, inputs: Inputs, bin: int | str | None = None) -> Values:
     is_object = isinstance(source, str) and source not in points.names and is_object_reference(source)
     if bin is not None and not is_object:
         raise InputError("bin picks from a histogram, so the value must be 'file.root:histogram'")

@@ -33,8 +33,10 @@ def graph_energies(
                 error = 0 if energy.errors is None else energy.errors[needed] * energy.factor
                 for place in np.flatnonzero(np.abs(x * factor - wanted) > 1e-6 * wanted + error)[:1]:
                     yield (
-                        f"{measured.slot.key}: the graph's x values look like energies, but are not the scan's: "
-                        f"row {np.flatnonzero(needed)[place] + 1} has x = {x[place]:.8g}, where the energy is "
+                        f"{measured.slot.key}: the graph's x values look like energies, "
+                        "but are not the scan's: "
+                        f"row {np.flatnonzero(needed)[place] + 1} has x = {x[place]:.8g}, "
+                        "where the energy is "
                         f"{wanted[place]:.8g}. Points are matched by their order, not by x."
                     )
                 break
@@ -64,8 +66,10 @@ def distant_masses(
                     else "Check the units"
                 )
                 yield (
-                    f"scans.{scan_name}.energy: the energies ({scan.energy.min():.6g} to {scan.energy.max():.6g}) are "
-                    f"a factor of {max(factor, 1 / factor):g} away from the mass {masses[np.argmax(found)]:.6g}. {cause}."
+                    f"scans.{scan_name}.energy: the energies "
+                    f"({scan.energy.min():.6g} to {scan.energy.max():.6g}) are "
+                    f"a factor of {max(factor, 1 / factor):g} away from the mass "
+                    f"{masses[np.argmax(found)]:.6g}. {cause}."
                 )
                 break
 

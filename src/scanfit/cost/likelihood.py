@@ -87,7 +87,7 @@ class Likelihood:
         self._energy_rows = np.zeros((layout.sites.count, 1, columns.count - self._first))
         self._energy_rows[layout.sites.site, 0] = measurement.energy_shifts[:, self._first :]
         self._energy_variance = np.sum(self._energy_rows[:, 0] ** 2, axis=1)
-        self._probe = 1e-3 * np.linalg.norm(layout.full("energy"), axis=1)
+        self._probe: Array = 1e-3 * np.linalg.norm(layout.full("energy"), axis=1)
         self._bend: Array | None = None
         self._anchor: _Anchor | None = None
         self._last: _Profiled | None = None
@@ -186,7 +186,8 @@ class Likelihood:
         if not self._probe.any():
             return self._probe
         slope = self.predictor(theta, state.yields.energy + self._probe).slope
-        return (slope - state.prediction.slope) / np.where(self._probe > 0, self._probe, np.inf)
+        bend: Array = (slope - state.prediction.slope) / np.where(self._probe > 0, self._probe, np.inf)
+        return bend
 
     def _step(self, state: _State) -> _Step:
         used, terms = self._layout.used, state.terms

@@ -53,7 +53,8 @@ def budget(layout: Layout, fit: LinearFit, quantities: Reported, warn: Warn) -> 
         covariances = np.nan_to_num(minimum.covariance[minimum.interior][:, minimum.interior]) @ gradients.T
     constraints = covariances**2 * fit.weights[:, None]
     if linear.following is not None:
-        # Cov(θ, ν) for each nuisance parameter; the counts share what is left as they would if it were linear.
+        # Cov(θ, ν) for each nuisance parameter; the counts share what is left as they would
+        # if it were linear.
         noise = variances[: columns.noise_count]
         variances = _by_column(
             Draw(linear.following.local @ covariances, linear.following.common @ covariances)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanfit.arrays import Array, Indices, Mask
-from scanfit.cost.base import Cost, Quadratic, Point
+from scanfit.cost.base import Cost, Point, Quadratic
 from scanfit.cost.parameters import Parameters
 from scanfit.errors import ModelError
 
@@ -148,7 +148,7 @@ class _StepSearch:
                     continue
                 value = np.inf
             if value < self._value:
-                gain = (self._value - value) / max(2 * force @ step - step @ curvature @ step, 1e-300)
+                gain = (self._value - value) / max(float((2 * force - curvature @ step) @ step), 1e-300)
                 change = 0.1 if gain > 0.75 else 0.5 if gain > 0.4 else 3.0
                 return _Step(trial, value, max(damping * change, RIDGE))
             damping, growth = max(damping * growth, 1e-7), 2 * growth

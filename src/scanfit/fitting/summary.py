@@ -54,7 +54,8 @@ def summarise(
     if fitter.method != "chi2" and not layout.used.all():
         where = layout.describe(int(np.argmin(layout.used)))
         warn(
-            f"Under {fitter.method}, cross-feed comes from the models, even where select drops a point: {where}."
+            f"Under {fitter.method}, cross-feed comes from the models, "
+            f"even where select drops a point: {where}."
         )
     quantities = reported(minimum)
     try:
@@ -127,7 +128,8 @@ def _goodness(problem: Problem, minimum: Minimum, p_value: float, point_pulls: A
     largest = f"{point_pulls[worst]:+.1f}, for {layout.describe(np.flatnonzero(layout.used)[worst])}"
     if p_value < POOR_FIT:
         yield (
-            f"The fit is poor: χ²/ndf = {minimum.value:.1f}/{problem.ndf}, p = {p_value:.2g}. The model may not "
+            f"The fit is poor: χ²/ndf = {minimum.value:.1f}/{problem.ndf}, p = {p_value:.2g}. "
+            "The model may not "
             f"describe the data, or this is a false minimum. The largest pull is {largest}."
         )
     elif len(point_pulls) * chdtrc(1, point_pulls[worst] ** 2) < POOR_FIT:

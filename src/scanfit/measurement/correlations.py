@@ -72,7 +72,8 @@ def from_covariance(covariance: Array, warn: Warn, rounded_like: Array | None = 
     lowest = values.min()
     if lowest < -TYPED_ROUNDING:
         raise InputError(
-            f"the matrix is not positive semi-definite: scaled to unit variances, it has the eigenvalue {lowest:.3g}"
+            "the matrix is not positive semi-definite: scaled to unit variances, "
+            f"it has the eigenvalue {lowest:.3g}"
         )
     if lowest < -STORAGE_ROUNDING * max(values.max(), 1):
         warn(

@@ -41,7 +41,7 @@ class Columns:
 
     def by_source(self, shifts: Array) -> dict[str, Uncertainty]:
         """Split (points, columns) into the sources that move any of these points."""
-        moving = shifts.any(axis=0)
+        moving = np.asarray(shifts.any(axis=0))
         return {
             name: Uncertainty(
                 shifts[:, self.local[name]].copy() if name in self.local else np.zeros(len(shifts)),

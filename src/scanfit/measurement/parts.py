@@ -43,4 +43,4 @@ class Source:
 
     @property
     def common_count(self) -> int:
-        return max(shift.common.shape[1] for shift in self.shifts.values())
+        return max(len(shift.common.T) for shift in self.shifts.values())

@@ -24,7 +24,7 @@ class Sites:
         return grid.reshape(self.count, self.width, *values.shape[1:])
 
     def from_grid(self, grid: Array) -> Array:
-        return grid.reshape(self.count * self.width, *grid.shape[2:])[self._place]
+        return np.take(grid.reshape(self.count * self.width, *grid.shape[2:]), self._place, axis=0)
 
     def total(self, values: Array) -> Array:
         """The sum over each site's channels."""

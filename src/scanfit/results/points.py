@@ -21,7 +21,8 @@ class Uncertainty:
 
     @property
     def error(self) -> Array:
-        return np.sqrt(self.local**2 + np.sum(self.common**2, axis=1))
+        error: Array = np.sqrt(self.local**2 + np.sum(self.common**2, axis=1))
+        return error
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,8 @@ def profile(
         warnings.append(f"There is no significance: the fit with {name} = {null:g} failed.")
     if ndf is not None and ndf > 1:
         warnings.append(
-            f"At {name} = {null:g}, {ndf - 1} more of the parameters have no effect. They count as degrees of "
+            f"At {name} = {null:g}, {ndf - 1} more of the parameters have no effect. "
+            "They count as degrees of "
             "freedom, but the significance is then approximate, with no look-elsewhere effect."
         )
     return Profile(

@@ -186,7 +186,8 @@ def _finish(fitter: Fitter, symmetries: Symmetries, found: list[_Found]) -> list
     """Fit by the chosen method from each distinct minimum, and merge those that then agree."""
     finals: list[tuple[Minimum, list[str]]] = []
     candidates = _best(found)[:MOST_BEST]
-    # An unconverged end point may be a minimum where two solutions merge, but is mostly a descent that got lost.
+    # An unconverged end point may be a minimum where two solutions merge, but is mostly a
+    # descent that got lost.
     near = [it for it in found if it.clean or (it.hits > 1 and it.value < found[0].value + 10)]
     candidates += [it for it in near if it not in candidates][: 2 * MOST_WORSE]
     for candidate in candidates:

@@ -137,5 +137,5 @@ class Symmetries:
             return found
         # In a formula, a state's parameters are known by the ending that they share with its mass.
         ending = re.search(r"(_[^_]+|\d+)$", self.parameters.free[mass])
-        alone = np.arange(len(self.masses)) == mass
+        alone: Mask = np.arange(len(self.masses)) == mass
         return alone | self._named(rf"(?<!\d){re.escape(ending[0].lstrip('_'))}$") if ending else alone

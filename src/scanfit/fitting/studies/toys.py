@@ -54,7 +54,7 @@ class _Experiment:
 
 
 def draw_outcome(fitter: Fitter, truth: Array, random: np.random.Generator) -> Fitter:
-    """The true inputs are drawn around the quoted ones, and the observations from those, with no linearising."""
+    """Draws the true inputs around the quoted ones, and the observations from those."""
     measurement, parameters = fitter.problem.measurement, fitter.problem.parameters
     layout, columns = measurement.layout, measurement.layout.columns
     draw = Draw(
