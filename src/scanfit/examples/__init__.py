@@ -13,7 +13,7 @@ from scanfit.writers.folders import check_writable, replace_files
 NAMES = ("jpsi", "resonances")
 
 
-def write_example(name: str, folder: str | os.PathLike[str], *, seed: int = 1) -> Path:
+def write_example(name: str, folder: str | os.PathLike[str], *, seed: int = 10) -> Path:
     """Simulate the example `name` into `folder`, and return the path of its analysis file."""
     if name not in NAMES:
         raise InputError(f"there is no example {name!r}{nearest(name, NAMES)}")

@@ -85,7 +85,7 @@ def descend(
         except ModelError as error:
             wall = str(error)
             break
-        stalls = stalls + 1 if value - found.value < 0.01 * tolerance else 0
+        stalls = stalls + 1 if value - found.value < min(3 * tolerance, 1e-3) else 0
         theta, value, damping = found.theta, found.value, found.damping
     return Descent(theta, value, vary, quadratic, scale, False, wall)
 

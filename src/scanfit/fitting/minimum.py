@@ -58,7 +58,7 @@ def finish(cost: Cost, descent: Descent, restarts: int = 2) -> Minimum:
     parameters, theta = cost.parameters, polished.theta
     covariance = np.zeros((len(theta), len(theta)))
     covariance[np.ix_(interior, interior)] = np.nan if polished.covariance is None else polished.covariance
-    failure = _failure(polished, descent)
+    failure = _failure(cost, polished, descent)
     if failure is None and (not descent.converged or polished.noise > HARMLESS_NOISE):
         failure = _disagreement(
             cost, polished, covariance[:, interior] / covariance.diagonal()[interior] ** 0.5
@@ -129,7 +129,7 @@ def _settle(
         earlier = None if polished.covariance is None else (interior, polished.covariance)
         blocked = set() if moved else blocked | _nearest_limit(descent, cost, polished.blocked)
         try:
-            descent = descend(cost, polished.theta, everything, descent.scale)
+            descent = descend(cost, polished.theta, everything, descent.scale, most_steps=100 if moved else 3)
         except ModelError:
             break
     return descent, polished, interior, at_limit, flat
@@ -157,8 +157,10 @@ def _nearest_limit(descent: Descent, cost: Cost, blocked: set[int]) -> set[int]:
     return set(sorted(blocked, key=lambda index: room[index] / descent.scale[index])[:1])
 
 
-def _failure(polished: Polished, descent: Descent) -> str | None:
+def _failure(cost: Cost, polished: Polished, descent: Descent) -> str | None:
     if polished.noise > HOPELESS_NOISE:
+        if not cost.predictor.runs_user_code:
+            return "the χ² is not smooth where the fit ends; a parameter may have run to an extreme"
         return f"the χ² jitters by {polished.noise:.1g} from call to call; compute the model more precisely"
     if polished.surprise < TOLERABLE_SURPRISE and descent.value - polished.value < 1e-2:
         return None

@@ -8,6 +8,7 @@ from iminuit import Minuit
 from scanfit.arrays import Array, Indices
 from scanfit.cost.base import Cost, Point
 from scanfit.errors import ModelError
+from scanfit.fitting.descent import invert
 
 # What Minuit sees where a model has no value: high, but with no overflow in its line search.
 WALL = 1e8
@@ -35,12 +36,12 @@ class _Whitened:
         self.blocked: set[int] = set()
         self.wall: str | None = None
         self._bounded = bool(np.isfinite([cost.parameters.lower, cost.parameters.upper]).any())
+        errors = np.sqrt(covariance.diagonal())
+        correlation = covariance / errors / errors[:, None] + 1e-14 * np.eye(len(vary))
+        self.axes = np.zeros((len(theta), len(vary)))
         # Triangular, with the line shape's parameters first: the later axes reuse its convolution.
         order = np.argsort(~cost.predictor.reshapes[vary], kind="stable")
-        errors = np.sqrt(covariance.diagonal())
-        correlation = (covariance / errors / errors[:, None])[order][:, order] + 1e-14 * np.eye(len(vary))
-        self.axes = np.zeros((len(theta), len(vary)))
-        self.axes[vary[order]] = errors[order, None] * np.linalg.cholesky(correlation)
+        self.axes[vary[order]] = errors[order, None] * np.linalg.cholesky(correlation[order][:, order])
 
     def theta(self, coordinates: Array) -> Array:
         return self._origin + self.axes @ coordinates
@@ -60,8 +61,12 @@ class _Whitened:
             return WALL
         return self._known[key]
 
-    def shorten_axes(self) -> None:
-        """Cut back each axis along which the cost rises far faster than Gauss-Newton foresaw."""
+    def shorten_axes(self, scale: Array) -> None:
+        """Turn to the principal axes, and cut back each along which the cost rises far faster than foreseen.
+
+        Where two solutions merge, Gauss-Newton sees no curvature along one of them.
+        """
+        self.axes = self.axes @ np.linalg.svd(self.axes / scale[:, None], full_matrices=False)[2].T
         for axis, probe in enumerate(0.3 * np.eye(self.axes.shape[1])):
             for _ in range(20):
                 self._known.clear()
@@ -83,7 +88,9 @@ def polish(
     """Minimise over θ[vary], whose `covariance` is foreseen; `near` says that θ is about the minimum."""
     function = _Whitened(cost, start, vary, covariance)
     if not near:
-        function.shorten_axes()
+        scale = np.ones(len(start.theta))
+        scale[vary] = invert(covariance).diagonal() ** -0.5
+        function.shorten_axes(scale)
     minuit = Minuit(function.__call__, np.zeros(len(vary)))
     minuit.errordef, minuit.errors, minuit.tol = 1.0, 1.0, max(TOLERANCE, 5e3 * noise)
     # Minuit derives its steps from the precision; left alone, it takes some 20 times shorter ones.
