@@ -55,10 +55,11 @@ def _run_packed(function: bytes, task: bytes) -> Any:
 
 
 def _ignore_interrupts() -> None:
-    # Ctrl-C reaches the whole process group; the parent alone decides what it means.
+    # A signal often reaches the whole process group; the parent alone decides what it means.
     import signal
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in signal.SIGINT, signal.SIGTERM:
+        signal.signal(number, signal.SIG_IGN)
 
 
 class Processes:
@@ -66,7 +67,8 @@ class Processes:
         from loky import ProcessPoolExecutor
 
         one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._pool = ProcessPoolExecutor(workers, env=one_thread, initializer=_ignore_interrupts)
+        # With the timeout, workers whose parent was killed do not wait for ever.
+        self._pool = ProcessPoolExecutor(workers, timeout=300, env=one_thread, initializer=_ignore_interrupts)
 
     def map(
         self, function: Callable[[Task], Outcome], tasks: Sequence[Task]

@@ -94,6 +94,7 @@ class _Reduction:
                 self._keep_quantity(measured, inputs)
         self._keep_systematics()
         self._keep_code()
+        self._keep_order()
         for number, (owner, columns) in enumerate(self._tables.items()):
             section = settings["scans" if owner in settings["scans"] else "channels"][owner]
             if columns and all(re.fullmatch(r"\w+", name, re.ASCII) for name in columns):
@@ -182,6 +183,16 @@ class _Reduction:
                 _set(section.setdefault(size.mode, {}).setdefault(size.owner, {}), size.quantity, source)
             if not systematic.sizes:
                 del self._settings["systematics"][name]
+
+    def _keep_order(self) -> None:
+        """TOML writes plain values before tables, so a mixture becomes all tables."""
+        settings = self._settings
+        feeds = [channel.get("crossfeed", {}) for channel in settings["channels"].values()]
+        for section in settings.get("parameters", {}), settings.get("derived", {}), *feeds:
+            if any(isinstance(entry, dict) for entry in section.values()):
+                section.update(
+                    {name: {"value": it} for name, it in section.items() if not isinstance(it, dict)}
+                )
 
     def _keep_code(self) -> None:
         for path in self._assembled.code:

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 import tomllib
 
 import jsonschema
@@ -119,6 +120,8 @@ def test_interrupted_toys_are_kept(tmp_path, workers, stop):
     ) as running:
         assert running.stderr.readline().startswith("Toys: ")
         running.send_signal(stop)
+        time.sleep(0.002)
+        running.send_signal(stop)
         said = running.communicate()[1]
     assert (running.returncode, "Traceback" in said) == (130, False)
     toys = scanfit.Toys.read(tmp_path)
@@ -152,3 +155,16 @@ def test_the_json_schema_is_current_and_agrees_with_the_loader(capsys):
         ("error =", "err ="),
     ):
         assert not validator.is_valid(tomllib.loads(DEGENERATE.replace(right, wrong)))
+
+
+def test_a_model_that_prints_does_not_spoil_the_json(tmp_path, capsys):
+    (tmp_path / "m.py").write_text("def f(W, a, b):\n    print('called')\n    return a + b * W\n")
+    (tmp_path / "a.toml").write_text(DEGENERATE.replace('formula = "a * b * W"', 'function = "m.py:f"'))
+    assert run("check", tmp_path / "a.toml", "--json") == 0
+    assert json.loads(capsys.readouterr().out)["channels"]["c"]["model"] == [3, 5, 7]
+
+
+def test_a_deficit_against_a_negative_null(tmp_path, capsys):
+    (tmp_path / "a.toml").write_text(DEGENERATE.replace("a * b * W", "-a * W").replace(", b = 2", ""))
+    assert run("profile", tmp_path / "a.toml", "a", "--null", "-1e-3", "-o", tmp_path, "--no-plots") == 0
+    assert "deficit" in capsys.readouterr().err

@@ -174,3 +174,58 @@ def test_a_reduction_needs_none_of_its_inputs_and_gives_the_same_fit(folder, eve
     with pytest.raises(scanfit.InputError, match="is kept"):
         analysis.reduce(out)
     assert path.read_text() == edited
+
+
+@pytest.mark.parametrize(
+    ("header", "energy", "outcome"),
+    [
+        ("W [MeV],d [keV]", {"value": "W", "error": "d"}, "energy.error: the column 'd' is in keV.*by 0.001"),
+        ("W [MeV],d [%]", {"value": "W", "error": "d"}, "energy.error: the column 'd' is in %"),
+        (
+            "W [MeV],d",
+            {"value": "W", "unit": "GeV"},
+            "the column 'W' is in MeV by its table, but is read as GeV",
+        ),
+        ("W [GeV],d", "W + 0.001", 1),
+        ("W [GeV],d [keV]", {"value": "1000 * W", "error": "d / 1000"}, 0),
+        ("W [GeV],d", {"value": "2 * W", "error": "0.001 * W", "unit": "GeV"}, 0),
+    ],
+)
+def test_a_columns_unit_is_held_against_every_use(tmp_path, header, energy, outcome):
+    (tmp_path / "points.csv").write_text(f"{header}\n3.05,0.5\n3.10,0.5\n")
+    channel = {"events": [1, 2], "select": "1"}
+    if isinstance(outcome, str):
+        with pytest.raises(scanfit.InputError, match=outcome):
+            checked(tmp_path, channel, energy=energy)
+    else:
+        assert [
+            "does not seem to convert" in it for it in checked(tmp_path, channel, energy=energy).warnings
+        ] == [True] * outcome
+
+
+@pytest.mark.parametrize(("order", "warns"), [([3.05, 3.1, 3.15], False), ([3.15, 3.1, 3.05], True)])
+def test_tables_and_histograms_whose_energies_are_in_another_order(folder, order, warns):
+    with uproot.recreate(folder / "h.root") as file:
+        file["h"] = np.array([0.1, 0.2, 0.3]), np.array([3025.0, 3075, 3125, 3175])
+    channel = {"events": "N", "efficiency": "h.root:h", "table": {"Ecm": [3050.4, 3100.4, 3150.4]}}
+    warnings = checked(folder, channel, energy=order).warnings
+    assert [text.split(":")[0] for text in warnings] == ["channels.c.efficiency", "channels.c.table"] * warns
+
+
+def test_a_decimal_comma_names_the_same_file(tmp_path):
+    (tmp_path / "points.csv").write_text("W;good\n3,05;1\n")
+    (tmp_path / "at_3.05.root").write_bytes(root_file([("n", "12")]))
+    assert checked(tmp_path, {"events": "at_{W}.root:n"}).channels["c"].cross_section == [12]
+
+
+def test_equality_with_a_float_branch_is_pointed_out(folder):
+    (folder / "f.root").write_bytes(root_file([("t", Tree("simulated", {"ecm": np.float32([3.05, 3.15])}))]))
+    (warning,) = checked(folder, {"events": {"ntuple": "f.root:t", "cut": "ecm == W"}}).warnings
+    assert "differ by rounding" in warning
+
+
+def test_a_reduction_keeps_the_order_of_names(tmp_path):
+    parameters = {"a": {"value": 1, "label": "A"}, "b": 1}
+    derived = {"c": {"value": "2 * a", "label": "C"}, "d": "c + b"}
+    analysis = scanfit.Analysis(given("a + d * W", [1, 2, 4], 1, parameters, derived=derived))
+    assert list(scanfit.load(analysis.reduce(tmp_path)).start) == ["a", "b"]

@@ -258,7 +258,7 @@ def test_a_model_with_numerical_noise_gives_the_right_errors_or_fails(method):
 
 
 def test_a_minimum_where_two_solutions_merge():
-    """The dip between the states is deeper than any amplitude allows, which puts its zero on the real axis."""
+    """The dip is deeper than any amplitude allows, which puts a zero of it on the real axis."""
     states = [
         {"mass": "m1", "width": "g1", "strength": "1e-6 * s1"},
         {"mass": "m2", "width": "g2", "strength": "1e-6 * s2", "phase": "phase"},

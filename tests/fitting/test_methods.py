@@ -191,3 +191,21 @@ def test_the_fitted_shifts_point_at_the_wrong_energy():
         shifts = fit(settings, method=method).scans["phi"].energy_shift
         assert np.argmin(shifts) == 2
         assert shifts[2] < -0.1
+
+
+@pytest.mark.parametrize("method", ["chi2", "chi2-predicted", "likelihood"])
+def test_a_minimum_exactly_on_its_limit(method):
+    result = fit(changed(few_counts([2, 2, 2, 2], min=0), {"channels.c.background": 2}), method=method)
+    assert result.valid
+    assert result.parameters["rate"].at_limit
+    assert result.parameters["rate"].error == pytest.approx(0.5**0.5, rel=0.15)
+
+
+@pytest.mark.parametrize("method", ["chi2-predicted", "likelihood"])
+def test_a_fit_that_rests_on_zero_expected_events_says_so(method):
+    def warned(events):
+        result = fit(changed(few_counts(events), {"channels.c.background": 0.6}), method=method)
+        return any("expects no events at all" in warning for warning in result.warnings)
+
+    assert warned([0, 0, 0, 0])
+    assert not warned([0, 1, 0, 0])

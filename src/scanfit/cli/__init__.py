@@ -3,12 +3,25 @@
 import os
 import signal
 import sys
+import time
 from collections.abc import Sequence
 
 from scanfit.cli.arguments import build_parser
 from scanfit.errors import FitError, ScanfitError
 
 INVALID_FIT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Interrupt:
+    """Signals often come in bursts; the later ones must not break off the saving that the first began."""
+
+    def __init__(self) -> None:
+        self._deaf_until = 0.0
+
+    def __call__(self, number: int, frame: object) -> None:
+        if time.monotonic() >= self._deaf_until:
+            self._deaf_until = time.monotonic() + 10
+            raise KeyboardInterrupt
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,7 +31,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from scanfit.cli import commands
 
     # A batch system ends a job with SIGTERM; finished toys are kept then too.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    interrupt = _Interrupt()
+    previous = {number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         valid = getattr(commands, options.command)(options)
         sys.stdout.flush()
@@ -33,4 +47,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + 13
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)

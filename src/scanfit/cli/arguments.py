@@ -1,5 +1,6 @@
 """The commands and their options. Imports nothing heavy, so that help is instant."""
 
+import re
 from argparse import ArgumentParser
 
 from scanfit.version import __version__
@@ -64,6 +65,7 @@ def build_parser() -> ArgumentParser:
     fitting("compare", "fit by each method, and without correlations between channels", method=False)
 
     profile = fitting("profile", "profile one parameter, or two for a contour")
+    profile._negative_number_matcher = re.compile(r"-\.?\d")  # argparse takes -1e-3 for an option
     profile.add_argument("parameter", metavar="PARAMETER")
     profile.add_argument("second", nargs="?", metavar="SECOND", help="the contour's second parameter")
     profile.add_argument(

@@ -4,6 +4,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,8 @@ def inspect(options: Namespace) -> bool:
 def check(options: Namespace) -> bool:
     from scanfit.writers.jsonfile import check_json
 
-    checked = _load(options).check()
+    with redirect_stdout(sys.stderr):  # a model may print
+        checked = _load(options).check()
     if options.json:
         print(check_json(checked))
     else:

@@ -18,7 +18,7 @@ from scanfit.config.parameters import hold_unused, read_parameters
 from scanfit.config.quantities import complete, read_value
 from scanfit.config.rows import Rows, find_rows
 from scanfit.config.schema import AnalysisFile
-from scanfit.config.suspicions import distant_masses, graph_energies
+from scanfit.config.suspicions import distant_masses, other_energies, reordered_tables
 from scanfit.config.systematics import Systematic, read_systematic
 from scanfit.config.validation import validate
 from scanfit.cost.chi2 import with_energy_term
@@ -75,7 +75,9 @@ def assemble(
         parameters = hold_unused(
             parameters, [name for entry in models.values() for name in entry.model.names], warn
         )
-        systematics = {name: read_systematic(name, file, rows, inputs, warn) for name in file.systematics}
+        systematics = {
+            name: read_systematic(name, file, rows, inputs, units, warn) for name in file.systematics
+        }
         counted = [slot for slot in rows.slots if slot.given.ntuple is not None]
         read = {
             s: complete(s, read_value(s, inputs), inputs, units, warn) for s in rows.slots if s not in counted
@@ -90,7 +92,7 @@ def assemble(
     quantities = {(slot.owner, slot.name): read[slot] for slot in rows.slots}
     measurement = build_measurement(file, rows, quantities, systematics, warn)
     hints = list(distant_masses(measurement.layout, models, parameters))
-    warnings += [*graph_energies(quantities, rows.scan_of), *hints]
+    warnings = [*hints, *warnings, *other_energies(quantities, rows), *reordered_tables(quantities, rows)]
     fingerprint = _fingerprint(file, measurement, models, list(functions.files.values()))
     problem = Problem(
         title=file.title,

@@ -1,6 +1,7 @@
 """Yields and efficiencies from ntuples: all requests go out together, so that each file is read once."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,7 +10,7 @@ from scanfit.arrays import Array
 from scanfit.config.points import require
 from scanfit.config.quantities import Slot
 from scanfit.config.sources import Values, read_source
-from scanfit.errors import Warn, about
+from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import Expression, constant, parse
 from scanfit.parallel import Executor, Progress
 from scanfit.readers.inputs import Inputs
@@ -26,7 +27,21 @@ def count(
     generated = [_generated(slot, inputs) for slot in slots]
     requests = [_request(slot, inputs) for slot in slots]
     counts = count_ntuples(requests, executor, warn, progress)
+    for slot, request, counted in zip(slots, requests, counts, strict=True):
+        if request.cut and "==" in request.cut.text:
+            _warn_of_rounding(slot, request.cut, counted.passed, warn)
     return [_values(*each) for each in zip(slots, requests, counts, generated, strict=True)]
+
+
+def _warn_of_rounding(slot: Slot, cut: Expression, passed: Array, warn: Warn) -> None:
+    for name in sorted({name.removeprefix("point.") for name in cut.names} & slot.points.asked.keys()):
+        with suppress(InputError):
+            values = slot.points.column(name)[slot.points.needed]
+            if ((passed == 0) & (values != values.astype(np.float32))).any():
+                warn(
+                    f"{slot.key}.cut counts nothing at some points. If it compares {name!r} with a float "
+                    "branch by ==, the two differ by rounding; write abs(a - b) < tolerance."
+                )
 
 
 def _generated(slot: Slot, inputs: Inputs) -> Values | None:

@@ -6,7 +6,7 @@ from os import PathLike, fspath
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import BeforeValidator, PlainValidator, StrictBool, WithJsonSchema
 
 from scanfit.arrays import Array
 from scanfit.errors import nearest
@@ -87,6 +87,8 @@ def _matrix(value: Any) -> str | Array:
 def _table(value: Any) -> str | dict[str, Any]:
     if isinstance(value, str | PathLike):
         return str(fspath(value))
+    if names := getattr(getattr(value, "dtype", None), "names", None):
+        return {name: value[name] for name in names}
     if not hasattr(value, "keys"):
         raise ValueError(f"must be a file, 'file.root:object' or a table of columns, not {_shown(value)}")
     return dict(value)
@@ -134,6 +136,7 @@ def _either(*forms: object) -> WithJsonSchema:
 _ROWS = {"type": "array", "items": {"type": "array", "items": NUMBER}}
 _BY = {"type": "object", "properties": {"by": TEXT}, "required": ["by"], "additionalProperties": False}
 
+Flag = Annotated[StrictBool, BeforeValidator(lambda it: bool(it) if isinstance(it, np.bool_) else it)]
 Number = Annotated[float, PlainValidator(number), _either(NUMBER)]
 Limit = Annotated[float, PlainValidator(_limit), _either(NUMBER)]
 Positive = Annotated[float, PlainValidator(_positive), _either({**NUMBER, "exclusiveMinimum": 0})]

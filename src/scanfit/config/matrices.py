@@ -3,6 +3,7 @@
 import numpy as np
 
 from scanfit.arrays import Array, Mask
+from scanfit.config.points import LARGEST
 from scanfit.errors import InputError, Warn
 
 # As a share of the two errors' product: what storing or typing the two halves separately can leave.
@@ -18,7 +19,7 @@ def checked_covariance(matrix: Array, needed: Mask, warn: Warn) -> Array:
             f"but there are {rows} points (counted before select)"
         )
     matrix = np.where(np.outer(needed, needed), matrix, 0.0)
-    for row, column in np.argwhere(~np.isfinite(matrix))[:1]:
+    for row, column in np.argwhere(~(np.abs(matrix) < LARGEST**2))[:1]:
         raise InputError(f"row {row + 1}, column {column + 1} is not a finite number (NaN or infinite)")
     variances = matrix.diagonal()
     for row in np.flatnonzero(variances < 0)[:1]:
@@ -39,7 +40,5 @@ def checked_covariance(matrix: Array, needed: Mask, warn: Warn) -> Array:
                 "a covariance has each element multiplied by the errors of its row and its column"
             )
         if unit or percent:
-            warn(
-                f"its diagonal is all {variances[needed][0]:g}; is it a correlation matrix, not a covariance"
-            )
+            warn(f"its diagonal is all {variances[needed][0]:g}; make sure that it is no correlation matrix")
     return (matrix + matrix.T) / 2

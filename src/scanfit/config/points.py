@@ -11,6 +11,8 @@ from scanfit.errors import InputError, nearest
 from scanfit.expressions import Expression, parse
 from scanfit.readers.table import Table
 
+# Products and squares of a few such numbers still fit a float.
+LARGEST = 1e30
 _PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 
 
@@ -56,7 +58,12 @@ class Points:
 
     def fill(self, path: str, row: int) -> str:
         """`path` with each {column} or {column:format} replaced by the row's cell."""
-        return _PLACEHOLDER.sub(lambda it: self.table_of(it[1]).text(it[1], row, it[2] or ""), path)
+        return _PLACEHOLDER.sub(lambda it: self._cell(it[1], row, it[2] or ""), path)
+
+    def _cell(self, name: str, row: int, format_spec: str) -> str:
+        text = self.table_of(name).text(name, row, format_spec)
+        # A decimal comma is the spreadsheet's doing; the files were named with a point.
+        return text.replace(",", ".") if re.fullmatch(r"\d+,\d+", text) else text
 
     def parse(self, text: str) -> Expression:
         # A column's full name needs no backticks when it stands alone, whatever characters it has.
@@ -132,3 +139,4 @@ def require(good: Mask, values: Array, needed: Mask, complaint: str) -> None:
 
 def require_finite(values: Array, needed: Mask) -> None:
     require(np.isfinite(values), values, needed, "is not a finite number")
+    require(np.abs(values) < LARGEST, values, needed, "is too large to be meant")

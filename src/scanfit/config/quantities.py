@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanfit.arrays import Array, Mask
+from scanfit.config.declared_units import check_declared_units
 from scanfit.config.matrices import checked_covariance
-from scanfit.config.points import Points, require, require_finite
+from scanfit.config.points import LARGEST, Points, require, require_finite
 from scanfit.config.schema import Quantity
 from scanfit.config.sources import Values, read_source
 from scanfit.errors import InputError, Warn, about
@@ -100,6 +101,7 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
     given, needed = slot.given, slot.points.needed
     with about(f"{slot.key}.unit"):
         factor = units.factor(slot.name, given.unit)
+    check_declared_units(slot.key, read, slot.name, given.unit, units, warn)
     errors = covariance = None
     if given.covariance is not None:
         with about(f"{slot.key}.covariance"):
@@ -111,13 +113,14 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
             )
     elif given.error is not None:
         with about(f"{slot.key}.error"):
-            errors = _checked_errors(_read_error(slot, inputs), needed)
+            read_error = _read_error(slot, inputs)
+            errors = _checked_errors(read_error.values, needed)
+        check_declared_units(f"{slot.key}.error", read_error, slot.name, given.unit, units, warn)
     else:
         with about(slot.key):
             errors = _stored_errors(slot, read)
     measured = Measured(slot, read, errors, covariance, factor)
     with about(slot.key):
-        _check_declared_unit(measured, units)
         _check_values(measured, warn)
     if read.shared and (errors is not None or measured.plain_counts):
         warn(
@@ -127,12 +130,12 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
     return measured
 
 
-def _read_error(slot: Slot, inputs: Inputs) -> Array:
+def _read_error(slot: Slot, inputs: Inputs) -> Values:
     try:
-        return read_source(slot.given.error, slot.points, inputs, slot.given.bin).values
+        return read_source(slot.given.error, slot.points, inputs, slot.given.bin)
     except InputError:
         # The value's bin serves the error only if that is a histogram too.
-        return read_source(slot.given.error, slot.points, inputs).values
+        return read_source(slot.given.error, slot.points, inputs)
 
 
 def _checked_errors(errors: Array, needed: Mask) -> Array:
@@ -151,20 +154,6 @@ def _stored_errors(slot: Slot, read: Values) -> Array | None:
     return None
 
 
-def _check_declared_unit(measured: Measured, units: Units) -> None:
-    declared, slot = measured.read.unit, measured.slot
-    if declared is None or slot.given.unit is not None:
-        return
-    try:
-        differs = units.factor(slot.name, declared) != 1
-    except InputError:
-        return
-    if differs:
-        raise InputError(
-            f'its table says that it is in {declared}; write unit = "{declared}" beside the value'
-        )
-
-
 def _check_values(measured: Measured, warn: Warn) -> None:
     slot, values = measured.slot, measured.read.values
     needed = slot.points.needed
@@ -172,7 +161,9 @@ def _check_values(measured: Measured, warn: Warn) -> None:
         zero = (
             "zero or negative" if slot.name == "energy" else "zero or negative, so no cross section follows"
         )
-        require(values > 0, values, needed, f"is {zero}")
+        require(values > 1 / LARGEST, values, needed, f"is {zero}")
+        if measured.errors is not None and (measured.errors > values)[needed].any():
+            warn(f"{slot.key}: the error is larger than the value; is it in percent, or in another unit?")
     if slot.is_fraction:
         require(values >= 0, values, needed, "is negative")
         require(values <= 1, values, needed, "is above 1; if it is in percent, divide by 100")

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, StrictBool, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 from pydantic_core import PydanticCustomError
 
 from scanfit.config.fields import (
     Bin,
     Correlation,
     Files,
+    Flag,
     Formula,
     Function,
     Limit,
@@ -143,7 +144,7 @@ class ChannelSection(Section):
     factor: QuantityField | None = key("Any further divisor, such as a branching fraction.")
     crossfeed: dict[str, QuantityField] = key("The chance that another channel's event is selected here.", {})
     cross_section: QuantityField | None = key("Instead of events.")
-    includes_luminosity: StrictBool | None = key("Whether the cross section's error holds the luminosity's.")
+    includes_luminosity: Flag | None = key("Whether the cross section's error holds the luminosity's.")
     label: str | None = key("For plots and tables; LaTeX goes between $ signs.")
     style: Style | None = None
 
@@ -168,7 +169,7 @@ class SystematicSection(Section):
 
 class ParameterSection(Section):
     value: Number = key("The starting value.", ...)
-    fixed: StrictBool = False
+    fixed: Flag = False
     min: Limit | None = None
     max: Limit | None = None
     step: Positive | None = key("The parameter's rough size, which helps if it starts at 0.")

@@ -1,5 +1,6 @@
 """A source (a number, a list, an expression or a ROOT object) as one value for each row."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,14 +13,24 @@ from scanfit.expressions import Expression
 from scanfit.readers.inputs import Inputs, Reading, is_object_reference
 
 
+@dataclass(frozen=True)
+class Declared:
+    """A column whose table gives its unit, and the typical size of an expression over that of the column."""
+
+    name: str
+    unit: str
+    ratio: float
+
+
 @dataclass(frozen=True, eq=False)
 class Values:
     values: Array
     single: bool  # one measurement that serves all rows
     errors: Array | None = None  # those that came with the values
     counts: bool = False  # from a histogram of unweighted counts
-    x: Array | None = None  # of a graph
-    unit: str | None = None  # as a table declares it
+    x: Array | None = None  # of a graph, or the centres of a histogram's bins
+    half_widths: Array | None = None  # of those bins
+    declared: tuple[Declared, ...] = ()
     shared: str | None = None  # an object that several rows, but not all, are read from
 
 
@@ -36,7 +47,7 @@ def read_source(source: Any, points: Points, inputs: Inputs, bin: int | str | No
     elif has_placeholder(source):
         found = _from_objects(source, points, inputs, bin)
     else:
-        found = _from_object(source, inputs.values(source, bin), points)
+        found = _from_object(source, inputs.values(source, bin), points, inputs)
     require_finite(found.values, points.needed)
     return found
 
@@ -52,14 +63,16 @@ def _one_a_row(values: Array, points: Points, what: str, hint: str = "") -> Arra
     return values.copy()
 
 
-def _from_object(reference: str, reading: Reading, points: Points) -> Values:
+def _from_object(reference: str, reading: Reading, points: Points, inputs: Inputs) -> Values:
     if reading.single:
         errors = None if reading.errors is None else np.repeat(reading.errors, points.rows)
         return Values(np.repeat(reading.values, points.rows), True, errors, reading.counts)
     hint = "" if reading.x is not None else "; to take one bin of a histogram for all points, give bin"
-    return Values(
-        _one_a_row(reading.values, points, reference, hint), False, reading.errors, reading.counts, reading.x
-    )
+    values, x, half_widths = _one_a_row(reading.values, points, reference, hint), reading.x, None
+    if x is None:
+        with suppress(InputError):  # a vector has no axis
+            x, half_widths = (inputs.table(reference).numbers(name, points.needed) for name in ("x", "ex"))
+    return Values(values, False, reading.errors, reading.counts, x, half_widths)
 
 
 def _from_objects(pattern: str, points: Points, inputs: Inputs, bin: int | str | None) -> Values:
@@ -90,14 +103,16 @@ def _from_objects(pattern: str, points: Points, inputs: Inputs, bin: int | str |
 def _from_expression(expression: Expression, points: Points) -> Values:
     variables = points.variables(expression, points.needed)
     values = points.evaluate(expression, variables)
-    unit = x = None
-    if len(variables) == 1 and not expression.text_names:
-        ((name, column),) = variables.items()
+    declared, x = [], None
+    for name in sorted(variables.keys() - expression.text_names):
         table = points.table_of(name)
-        unit = table.unit(name) if np.array_equal(column, values, equal_nan=True) else None
+        sizes = [float(np.abs(it[points.needed]).sum()) for it in (values, variables[name])]
+        if (unit := table.unit(name)) and all(size > 0 for size in sizes):
+            declared.append(Declared(name, unit, sizes[0] / sizes[1]))
         if name == "y" and tuple(table.names) == ("x", "ex", "y", "ey"):
             x = table.numbers("x", points.needed)
-    return Values(values, not variables, _carried_errors(expression, variables, points), x=x, unit=unit)
+    errors = _carried_errors(expression, variables, points)
+    return Values(values, not variables, errors, x=x, declared=tuple(declared))
 
 
 def _carried_errors(expression: Expression, variables: dict[str, Any], points: Points) -> Array | None:

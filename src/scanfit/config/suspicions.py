@@ -3,43 +3,68 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.config.quantities import Measured
+from scanfit.config.measuring import Quantities
+from scanfit.config.rows import Rows
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import ChannelModel
-from scanfit.errors import ModelError
+from scanfit.errors import InputError, ModelError
 from scanfit.measurement.layout import Layout
 
 UNIT_STEPS = (1.0, 1e3, 1e-3, 1e6, 1e-6, 1e9, 1e-9)
+# Another unit, or the energy of one beam.
+ENERGY_FACTORS = tuple(step * beams for step in UNIT_STEPS for beams in (1, 2))
 
 
-def graph_energies(
-    quantities: Mapping[tuple[str, str], Measured], scan_of: Mapping[str, str]
-) -> Iterator[str]:
-    """A graph is read in stored order, so its x values, if they are energies, must be the scan's."""
+def other_energies(quantities: Quantities, rows: Rows) -> Iterator[str]:
+    """A graph or histogram is read in stored order, so its x, if it is the energy, must be the scan's."""
     for (owner, name), measured in quantities.items():
-        needed, energy = measured.slot.points.needed, quantities[scan_of[owner], "energy"]
-        if measured.read.x is None or name == "energy":
+        read, needed = measured.read, measured.slot.points.needed
+        if read.x is None or name == "energy":
             continue
-        x, wanted = measured.read.x[needed], energy.values[needed]
-        numbered = (
-            np.array_equal(measured.read.x - measured.read.x[0], np.arange(len(needed))) and x.min() <= 1
-        )
-        for factor in (step * beams for step in UNIT_STEPS for beams in (1, 2)):
-            if not numbered and _within(x * factor, wanted).all():
-                error = 0 if energy.errors is None else energy.errors[needed] * energy.factor
-                for place in np.flatnonzero(np.abs(x * factor - wanted) > 1e-6 * wanted + error)[:1]:
+        if read.x[0] <= 1.5 and np.array_equal(read.x - read.x[0], np.arange(len(needed))):
+            continue  # just the points' numbers
+        energy = quantities[rows.scan_of[owner], "energy"]
+        x, wanted = read.x[needed], energy.values[needed]
+        factor = next((it for it in ENERGY_FACTORS if _within(x * it, wanted).all()), None)
+        if factor is None:
+            continue
+        slack = 1e-6 * wanted + (0 if energy.errors is None else energy.errors[needed] * energy.factor)
+        slack += 0 if read.half_widths is None else read.half_widths[needed] * factor
+        kind = "graph's x values" if read.half_widths is None else "histogram's bins"
+        for place in np.flatnonzero(np.abs(x * factor - wanted) > slack)[:1]:
+            yield (
+                f"{measured.slot.key}: the {kind} look like energies, but are not the scan's: "
+                f"row {np.flatnonzero(needed)[place] + 1} has x = {x[place]:.8g}, "
+                f"where the energy is {wanted[place]:.8g}. Points are matched by their order, not by x."
+            )
+
+
+def reordered_tables(quantities: Quantities, rows: Rows) -> Iterator[str]:
+    """A channel's table that lists the scan's energies must list them in the scan's order."""
+    for name in rows.used:
+        scan, points = rows.scan_of[name], rows.points[name]
+        if len(points.tables) == len(rows.points[scan].tables):
+            continue
+        table, energy = points.tables[0], quantities[scan, "energy"].read.values
+        known = np.isfinite(energy)
+        for column in table.names:
+            with suppress(InputError):
+                x = replace(table, warn=None).numbers(column, known)[known]
+                rising = x[np.argsort(energy[known], kind="stable")]
+                same = any(
+                    np.allclose(np.sort(x) * it, np.sort(energy[known]), 1e-3, 0) for it in ENERGY_FACTORS
+                )
+                if same and (np.diff(rising) < -1e-5 * rising[1:]).any():
                     yield (
-                        f"{measured.slot.key}: the graph's x values look like energies, "
-                        "but are not the scan's: "
-                        f"row {np.flatnonzero(needed)[place] + 1} has x = {x[place]:.8g}, "
-                        "where the energy is "
-                        f"{wanted[place]:.8g}. Points are matched by their order, not by x."
+                        f"channels.{name}.table: the column {column!r} holds the scan's energies in another "
+                        "order. Rows are matched by their order, not by their energy."
                     )
-                break
+                    break
 
 
 def distant_masses(
@@ -52,7 +77,9 @@ def distant_masses(
             if layout.channels[name].scan == scan_name:
                 names = parameters.behind(entry.model.names)
                 masses += [
-                    values[name] for name in sorted(names) if re.search(r"(?i)mass|^m(\d*$|_|z$)", name)
+                    values[name]
+                    for name in sorted(names)
+                    if re.search(r"(?i:mass)|^[mM](\d*$|_|[A-Z]|z$|psi|phi|jpsi)", name)
                 ]
                 with suppress(ModelError):
                     masses += [centre for centre, _ in entry.model.features(values, entry.columns)[:1]]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scanfit.config.declared_units import check_declared_units
 from scanfit.config.rows import COUNTED, Rows
 from scanfit.config.schema import AnalysisFile, SystematicSection
 from scanfit.config.sources import Values, read_source
@@ -13,6 +14,7 @@ from scanfit.measurement import correlations
 from scanfit.measurement.parts import CROSSFEED
 from scanfit.readers.inputs import Inputs
 from scanfit.results.points import Uncertainty
+from scanfit.units import Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,9 @@ class Systematic:
     patterns: Mapping[str, Uncertainty]  # by scan: unit shifts along its needed rows
 
 
-def read_systematic(name: str, file: AnalysisFile, rows: Rows, inputs: Inputs, warn: Warn) -> Systematic:
+def read_systematic(
+    name: str, file: AnalysisFile, rows: Rows, inputs: Inputs, units: Units, warn: Warn
+) -> Systematic:
     key, given = f"systematics.{name}", file.systematics[name]
     if not any(_entries(given)):
         raise InputError(
@@ -44,6 +48,8 @@ def read_systematic(name: str, file: AnalysisFile, rows: Rows, inputs: Inputs, w
             if owner not in rows.points:
                 continue  # a scan that no channel uses
             size = Size(mode, owner, quantity, read_source(source, rows.points[owner], inputs))
+        unit = next((it.given.unit for it in rows.slots if (it.owner, it.name) == (owner, quantity)), None)
+        check_declared_units(size_key, size.read, quantity if mode == "absolute" else "", unit, units, warn)
         largest = np.abs(size.read.values[rows.points[owner].needed]).max()
         if mode == "relative" and largest >= 1:
             warn(

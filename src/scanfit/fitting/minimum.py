@@ -103,6 +103,10 @@ def _settle(
     noise = 0.0
     for attempt in range(ATTEMPTS):
         on_limit = (descent.theta <= parameters.lower) | (descent.theta >= parameters.upper)
+        room = np.minimum(descent.theta - parameters.lower, parameters.upper - descent.theta)
+        on_limit |= room < 0.01 * np.where(
+            descent.scale < np.inf, np.fmin(descent.scale, parameters.typical), 0
+        )
         at_limit = blocked | set(np.flatnonzero(on_limit).tolist())
         inside = np.array([index for index in everything if index not in at_limit], dtype=np.intp)
         flat = flat_directions(cost, descent, inside)

@@ -23,7 +23,7 @@ class Polished(Point):
     converged: bool
     covariance: Array | None  # of θ[vary]; None unless HESSE found it positive definite
     surprise: float  # the largest factor between a variance and the one foreseen
-    blocked: set[int]  # parameters whose limit was in the way of HESSE
+    blocked: set[int]  # parameters whose limit is in the way of HESSE
     wall: str | None
     noise: float = 0.0  # of the cost, as allowed for
 
@@ -33,7 +33,6 @@ class _Whitened:
         self._cost, self._origin, self.offset = cost, start.theta, start.value
         theta = start.theta
         self._known = {np.zeros(len(vary)).tobytes(): 0.0}
-        self.blocked: set[int] = set()
         self.wall: str | None = None
         self._bounded = bool(np.isfinite([cost.parameters.lower, cost.parameters.upper]).any())
         errors = np.sqrt(covariance.diagonal())
@@ -50,9 +49,8 @@ class _Whitened:
         key = coordinates.tobytes()
         if key in self._known:
             return self._known[key]
-        theta, parameters = self.theta(coordinates), self._cost.parameters
-        if self._bounded and (outside := (theta < parameters.lower) | (theta > parameters.upper)).any():
-            self.blocked.update(np.flatnonzero(outside).tolist())
+        theta = self.theta(coordinates)
+        if self._outside(theta):
             return WALL
         try:
             self._known[key] = self._cost(theta) - self.offset
@@ -60,6 +58,16 @@ class _Whitened:
             self.wall = str(error)
             return WALL
         return self._known[key]
+
+    def _outside(self, theta: Array) -> bool:
+        parameters = self._cost.parameters
+        return self._bounded and bool(((theta < parameters.lower) | (theta > parameters.upper)).any())
+
+    def blocked(self, coordinates: Array) -> set[int]:
+        """The parameters that are too near a limit for Minuit's steps."""
+        theta, parameters = self.theta(coordinates), self._cost.parameters
+        room = np.minimum(theta - parameters.lower, parameters.upper - theta)
+        return set(np.flatnonzero(room < 3 * STEP * np.linalg.norm(self.axes, axis=1)).tolist())
 
     def shorten_axes(self, scale: Array) -> None:
         """Turn to the principal axes, and cut back each along which the cost rises far faster than foreseen.
@@ -70,7 +78,13 @@ class _Whitened:
         for axis, probe in enumerate(0.3 * np.eye(self.axes.shape[1])):
             for _ in range(20):
                 self._known.clear()
-                if min(self(probe), self(-probe)) < 0.3 and self(probe / 3) + self(-probe / 3) < 0.1:
+                # A limit in the way says nothing about the curvature.
+                sides = [side for side in (probe, -probe) if not self._outside(self.theta(side))]
+                if (
+                    sides
+                    and min(map(self, sides)) < 0.3
+                    and np.mean([self(side / 3) for side in sides]) < 0.05
+                ):
                     break
                 self.axes[:, axis] /= 3
 
@@ -97,15 +111,14 @@ def polish(
     minuit.precision = (min(max(STEP**2, 2000 * noise), 0.1) / 8) ** 2
     minuit.strategy = 0 if near else 1
     minuit.migrad(ncall=500 + 60 * len(vary) ** 2, iterate=1)
-    function.blocked.clear()
     if minuit.valid and hesse:
         function.wall = None
         minuit.strategy = 0  # a higher one adds a gradient with ever shorter steps, which measures noise
         minuit.hesse()
     assert minuit.fmin is not None
     coordinates = np.array(minuit.values)
-    found, surprise = None, np.inf
-    if hesse and minuit.valid and minuit.accurate and not function.blocked and function.wall is None:
+    found, surprise, blocked = None, np.inf, function.blocked(coordinates)
+    if hesse and minuit.valid and minuit.accurate and not blocked and function.wall is None:
         inner = np.array(minuit.covariance)
         variances = np.linalg.eigvalsh(inner)
         if variances[0] > 0:
@@ -120,7 +133,7 @@ def polish(
         minuit.valid,
         found,
         surprise,
-        function.blocked,
+        blocked,
         function.wall,
         noise,
     )

@@ -17,6 +17,7 @@ from scanfit.fitting.problem import Problem
 from scanfit.fitting.propagation import Reported, reported
 from scanfit.fitting.slices import lower_minimum
 from scanfit.fitting.tables import channel_results, nuisances, scan_results
+from scanfit.measurement.measurement import LEAST_PREDICTED_COUNT
 from scanfit.results.check import Check
 from scanfit.results.fit import Estimate, Result
 
@@ -67,6 +68,8 @@ def summarise(
     point_pulls = pulls(linear, linear_fit)
     p_value = float(chdtrc(problem.ndf, max(minimum.value, 0))) if problem.ndf > 0 else np.nan
     warnings += _goodness(problem, minimum, p_value, point_pulls)
+    if linear_fit is not None and fitter.method != "chi2":
+        warnings += _held_by_zero_counts(fitter, minimum, linear_fit)
     shares = {}
     if linear_fit is not None and minimum.failure is None and len(minimum.interior):
         if advice and fitter.method == "chi2" and minimum.valid:
@@ -82,7 +85,7 @@ def summarise(
         units=problem.units,
         method=fitter.method,
         valid=minimum.valid,
-        chi2=minimum.value,
+        chi2=max(minimum.value, 0.0),
         ndf=problem.ndf,
         p_value=p_value,
         warnings=tuple(dict.fromkeys(warnings)),
@@ -104,10 +107,15 @@ def verdicts(minimum: Minimum) -> Iterator[str]:
     parameters = minimum.cost.parameters
     if minimum.failure:
         yield f"The fit failed: {minimum.failure}."
-    for group in minimum.undetermined:
+    merged: list[set[int]] = []
+    for members in map(set, minimum.undetermined):
+        merged = [it for it in merged if not it & members] + [
+            members.union(*(it for it in merged if it & members))
+        ]
+    for group in map(sorted, merged):
         names = " and ".join(parameters.free[index] for index in group)
         cure = (
-            "Fix or constrain it." if len(group) == 1 else "Only a combination of them is measured: fix one."
+            "Fix or constrain it." if len(group) == 1 else "Only combinations of them are measured: fix some."
         )
         yield f"The data cannot determine {names}, so the fit is not valid. {cure}"
     for index, name in enumerate(parameters.free):
@@ -121,6 +129,21 @@ def verdicts(minimum: Minimum) -> Iterator[str]:
             )
         elif abs(limit - minimum.theta[index]) < minimum.errors[index]:
             yield f"{name} is within one error of its limit, {limit:g}. A profile gives a proper interval."
+
+
+def _held_by_zero_counts(fitter: Fitter, minimum: Minimum, fit: LinearFit) -> Iterator[str]:
+    """No count can be expected below 0, and that wall would pass for a very small error."""
+    measurement = fitter.problem.measurement
+    layout = measurement.layout
+    expected = measurement.yields.expected(fitter.cells(minimum.theta).value)[layout.used]
+    leverage = np.sum(fit.gain * fit.weighted, axis=1) / fit.linear.factor.precision()
+    at_zero = layout.poisson[layout.used] & (expected < 10 * LEAST_PREDICTED_COUNT)
+    if leverage[at_zero].sum() > 0.3:
+        where = layout.describe(np.flatnonzero(layout.used)[np.argmax(leverage * at_zero)])
+        yield (
+            f"The fit is at a limit: it expects no events at all in {where}, and cannot go lower. The HESSE "
+            "errors are then far too small; give the signal a min, or use MINOS or a profile."
+        )
 
 
 def _goodness(problem: Problem, minimum: Minimum, p_value: float, point_pulls: Array) -> Iterator[str]:

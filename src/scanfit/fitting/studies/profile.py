@@ -75,6 +75,8 @@ def profile(
     rise, ndf = (rest and rest[0]) or (None, None)
     if null is not None and rise is None:
         warnings.append(f"There is no significance: the fit with {name} = {null:g} failed.")
+    if null is not None and best < null and (rise or 0) > 0.01:
+        warnings.append(f"The best {name} lies below {null:g}: the significance is that of a deficit.")
     if ndf is not None and ndf > 1:
         warnings.append(
             f"At {name} = {null:g}, {ndf - 1} more of the parameters have no effect. "

@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
@@ -75,6 +76,8 @@ def draw_outcome(fitter: Fitter, truth: Array, random: np.random.Generator) -> F
 
 
 def toys(fitter: Fitter, count: int, seed: int, executor: Executor, progress: Progress) -> Toys:
+    if not isinstance(count, Integral) or not isinstance(seed, Integral):
+        raise InputError(f"the number of toys and the seed are whole numbers, not {count!r} and {seed!r}")
     if count < 1:
         raise InputError(f"the number of toys must be 1 or more, not {count}")
     if seed < 0:
