@@ -29,7 +29,7 @@ CHOSEN = """
     TMath::BreitWigner(x,0,2)>0.2 ; TMath::Nint(n/2)==2 ; round(k/2)==-1 ; atan2(0,0*x)==0 ; x<pi/4
     x>0||p[1]>1 ; x>0||p>1 ; !(p[1]>1) ; k>=0&&k<@p.size()&&p[k]>0 ; a[u]>1 ; n>0&&a[n-1]>1
     fixed[u]>0 ; p[1+0]>1 ; p[at]>1 ; p>Sum$(p[u]) ; p[at[0]]>1 ; Sum$(p[at])>0
-    @p.size()&&p[Length$(p)-1]>0 ; p[abs(x)]>0 ; a[9]
+    @p.size()&&p[Length$(p)-1]>0 ; p[abs(x)]>0 ; a[9] ; @p->size()>2
     p+q>1 ; q+p>1 ; p+q+p>1 ; p>1&&q>0 ; p>1&&good ; p+fixed>1 ; Length$(a+p)==2 ; Sum$(p*good)>1
     Sum$(p[1])==0 ; Length$(x)==1 ; Length$==2&&p>0 ; Iteration$==1&&p>0 ; Sum$(Iteration$*p)>1
     Sum$(p>Sum$(p)/Length$(p))==1 ; p==Max$(p)&&good ; Max$(p+bad)>1 ; Min$(TMath::Sqrt(p))<0.8

@@ -65,7 +65,7 @@ NUMBER: /0[xX][0-9a-fA-F]+|([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
 STRING: /"[^"]*"|'[^']*'/
 QUOTED: /`[^`]+`/
 NAME: /[^\W\d]\w*((\.|::)[^\W\d]\w*)*\$?/
-SIZE.2: /(@[\w.]+|[^\W\d][\w.]*@)\.size\(\s*\)/
+SIZE.2: /(@[\w.]+|[^\W\d][\w.]*@)(\.|->)size\(\s*\)/
 %ignore /\s+/
 """
 
@@ -225,7 +225,7 @@ class _Builder(Transformer[Token, _Part]):
         return call(str(token), *_nodes(arguments))
 
     def size(self, parts: list[Token]) -> Node:
-        return Size(parts[0].rpartition(".size")[0].strip("@"))
+        return Size(parts[0].replace("->", ".").rpartition(".size")[0].strip("@"))
 
     def brackets(self, parts: list[_Part]) -> _Part:
         return _Bracketed(_node(parts[0], text_allowed=True))

@@ -92,7 +92,7 @@ def _with_short_names(table: Table, labels: Sequence[str], layout: Layout) -> Ta
             meanings.setdefault(f"col{index + 1}", []).append(name)
         if layout.units and index < len(layout.units):
             unit = unit or layout.units[index].strip("[]()")
-        if unit and (ours := own_unit(unit)):
+        if unit and (ours := "%" if unit.strip() == "%" else own_unit(unit)):
             units[name] = ours
     aliases = {short: names[0] for short, names in meanings.items() if short and len(set(names)) == 1}
     doubts = {
