@@ -61,7 +61,7 @@ def test_likelihood_of_counts_with_crossfeed(luminosity, energy_error):
     for row, name in enumerate(result.free):
         for source, columns in {"phi.energy": slice(4, 4 + n), "scale": [-4], "a.crossfeed.b": [-1]}.items():
             share = np.linalg.norm(covariance[row, columns])
-            assert result.budget[name][source] == pytest.approx(share, abs=0.02 * errors_of(result)[row])
+            assert result.budget[name][source] == pytest.approx(share, abs=0.005 * errors_of(result)[row])
         assert np.linalg.norm(list(result.budget[name].values())) == pytest.approx(
             errors_of(result)[row], rel=1e-3
         )
@@ -209,3 +209,16 @@ def test_a_fit_that_rests_on_zero_expected_events_says_so(method):
 
     assert warned([0, 0, 0, 0])
     assert not warned([0, 1, 0, 0])
+
+
+def test_with_few_events_the_plain_chi2_does_not_lead_the_others_astray():
+    """√N errors drive the floor below zero, where it has no gradient left."""
+    events = [0, 2, 0, 0, 1, 30, 62, 28, 0, 1, 0, 2, 0]
+    model = {"formula": "max(floor, 0) + top * exp(-0.5 * ((W - 7) / 1.3)**2)"}
+    settings = changed(few_counts(events), {"channels.c.model": model, "parameters": {"floor": 1, "top": 50}})
+    settings["channels"]["c"]["background"] = 0.01
+    assert not fit(settings).valid
+    for method in "chi2-predicted", "likelihood":
+        result = fit(settings, method=method)
+        assert result.valid
+        assert result.parameters["floor"].value > 0.1

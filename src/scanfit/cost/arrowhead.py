@@ -28,7 +28,10 @@ class Arrowhead:
     def solve(self, local: Array, common: Array) -> tuple[Array, Array]:
         """For right-hand sides of the shapes (sites, local_count, m) and (common columns, m)."""
         count = len(common)
-        solved = np.linalg.solve(self._blocks, np.concatenate([self._border, local], axis=2))
+        try:
+            solved = np.linalg.solve(self._blocks, np.concatenate([self._border, local], axis=2))
+        except np.linalg.LinAlgError:
+            raise SingularError from None
         eliminated = _flat(self._border).T @ _flat(solved)
         common = DenseFactor(self._corner - eliminated[:, :count]).solve(common - eliminated[:, count:])
         return solved[:, :, count:] - solved[:, :, :count] @ common, common

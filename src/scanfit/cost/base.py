@@ -1,5 +1,6 @@
 """What the minimiser and the error analysis ask of every cost."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -42,8 +43,8 @@ class Linearised:
     shifts: Array
     factor: Factor
     fitted: Draw
-    # Under the likelihood, how the fitted ν follow θ: as Draw's arrays, with one more axis.
-    following: Draw | None = None
+    # Under the likelihood, the fitted ν at any θ nearby.
+    fitted_at: Callable[[Array], Draw] | None = None
 
 
 class Cost(Protocol):

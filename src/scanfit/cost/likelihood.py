@@ -112,7 +112,7 @@ class Likelihood:
 
     def quadratic(self, theta: Array, vary: Indices, steps: Array) -> Quadratic:
         here = self._profile(theta)
-        jacobian, _ = self._follow(theta, here, vary, steps)
+        jacobian = self._jacobian(theta, here, vary, steps)
         variance = self._deviance.variance(here.state.expected)
         weighted = jacobian / variance[:, None]
         local, common = self._project(here.shifts, weighted)
@@ -124,7 +124,7 @@ class Likelihood:
 
     def linearised(self, theta: Array, vary: Indices, steps: Array) -> Linearised:
         layout, here = self._layout, self._profile(theta)
-        jacobian, following = self._follow(theta, here, vary, steps)
+        jacobian = self._jacobian(theta, here, vary, steps)
         expected = here.state.expected
         residual = self._deviance.observed - expected
         pulled = np.sum(here.shifts * here.state.draw.at(layout.sites.site), axis=1)
@@ -136,7 +136,12 @@ class Likelihood:
         local[layout.sites.site, channel] = -residual / noise
         factor = factorise(layout.sites, layout.columns.local_count, shifts)
         return Linearised(
-            residual + pulled, jacobian, shifts, factor, Draw(local, here.best.common), following
+            residual + pulled,
+            jacobian,
+            shifts,
+            factor,
+            Draw(local, here.best.common),
+            lambda at: self._profile(at).best,
         )
 
     def _profile(self, theta: Array) -> _Profiled:
@@ -243,8 +248,8 @@ class Likelihood:
                     return trial
         return None
 
-    def _follow(self, theta: Array, here: _Profiled, vary: Indices, steps: Array) -> tuple[Array, Draw]:
-        """∂μ/∂θ, and how the best nuisance parameters move with θ, which also anchors later calls."""
+    def _jacobian(self, theta: Array, here: _Profiled, vary: Indices, steps: Array) -> Array:
+        """∂μ/∂θ. It also tells how the nuisance parameters follow θ, which anchors later calls."""
         state, used = here.state, self._layout.used
         derivatives = self.predictor.jacobian(theta, state.prediction, vary, steps, state.yields.energy)
         jacobian = state.yields.response(derivatives.value)[used]
@@ -253,7 +258,7 @@ class Likelihood:
         tilt_local, tilt_common = self._project(self.measurement.energy_shifts, tilt)
         following = self._draw(*here.system.solve(local + tilt_local, common + tilt_common))
         self._anchor = _Anchor(theta.copy(), vary, here.best, following)
-        return jacobian, following
+        return jacobian
 
     def _remaining(self, here: _Profiled) -> Array:
         """What Newton's last, untaken step would add to the expected yields."""

@@ -1,16 +1,19 @@
 """Splits each error into the shares of its named sources, and finds the points that stand out."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.cost.base import Linearised
 from scanfit.errors import Warn
-from scanfit.fitting.descent import invert
+from scanfit.fitting.descent import invert, unit_diagonal
 from scanfit.fitting.minimum import Minimum
 from scanfit.fitting.propagation import Reported
 from scanfit.measurement.layout import Draw, Layout
 
 NONLINEAR = 0.1
+STEP = 0.025  # of an error; a parameter that is not at its limit has that much room
 
 
 class LinearFit:
@@ -49,16 +52,13 @@ def budget(layout: Layout, fit: LinearFit, quantities: Reported, warn: Warn) -> 
     local = sites.to_grid(linear.shifts[:, : columns.local_count]).transpose(0, 2, 1) @ sites.to_grid(gain)
     variances = _by_column(Draw(local, linear.shifts[:, columns.local_count :].T @ gain))
     covariances = fit.covariance @ gradients.T
-    if linear.following is not None:
-        covariances = np.nan_to_num(minimum.covariance[minimum.interior][:, minimum.interior]) @ gradients.T
+    if linear.fitted_at is not None:
+        covariances = _hesse(minimum) @ gradients.T
     constraints = covariances**2 * fit.weights[:, None]
-    if linear.following is not None:
-        # Cov(θ, ν) for each nuisance parameter; the counts share what is left as they would
-        # if it were linear.
+    if linear.fitted_at is not None:
         noise = variances[: columns.noise_count]
-        variances = _by_column(
-            Draw(linear.following.local @ covariances, linear.following.common @ covariances)
-        )
+        variances = _by_column(_with_nuisances(minimum, linear.fitted_at, gradients))
+        # The counts share what is left as they would if the fit were linear.
         rest = np.maximum(errors**2 - variances.sum(axis=0) - constraints.sum(axis=0), 0)
         variances[: columns.noise_count] = rest * noise / np.maximum(noise.sum(axis=0), 1e-300)
 
@@ -80,6 +80,26 @@ def budget(layout: Layout, fit: LinearFit, quantities: Reported, warn: Warn) -> 
         name: {source: float(variance[row]) ** 0.5 for source, variance in shares.items()}
         for row, name in enumerate(names)
     }
+
+
+def _hesse(minimum: Minimum) -> Array:
+    return np.nan_to_num(minimum.covariance[minimum.interior][:, minimum.interior])
+
+
+def _with_nuisances(minimum: Minimum, fitted_at: Callable[[Array], Draw], gradients: Array) -> Draw:
+    """Cov(ν, quantity), from how the fitted ν move along each axis of the parameters' covariance."""
+    correlation, scale = unit_diagonal(_hesse(minimum))
+    variances, directions = np.linalg.eigh(correlation)
+    axes = directions * np.sqrt(np.maximum(variances, 0)) / scale[:, None]
+    local, common = [], []
+    for axis in axes.T:
+        step = np.zeros(len(minimum.theta))
+        step[minimum.interior] = STEP * axis
+        up, down = fitted_at(minimum.theta + step), fitted_at(minimum.theta - step)
+        local.append(up.local - down.local)
+        common.append(up.common - down.common)
+    along = (gradients @ axes).T / (2 * STEP)
+    return Draw(np.stack(local, axis=-1) @ along, np.stack(common, axis=-1) @ along)
 
 
 def _by_column(effects: Draw) -> Array:

@@ -21,6 +21,7 @@ from scanfit.models import Evaluator
 # chi2-predicted has settled when a new V lets the χ² fall by less than this: 0.002 of an error.
 SETTLED = 4e-6
 MOST_ROUNDS = 60
+FEW_EVENTS = 10
 
 
 class Fitter:
@@ -61,29 +62,67 @@ class Fitter:
         return Likelihood(self.problem.measurement, self.cells, self.problem.parameters)
 
     def fit(self, warn: Warn, start: Array | None = None) -> Minimum:
-        """Minimise, with the integration checked before and after."""
-        start = self.problem.parameters.start if start is None else start
+        """Minimise, with the integration checked before and after. A given `start` is taken to be near."""
+        near, start = start is not None, self.problem.parameters.start if start is None else start
         predictor = self.points if self.method == "chi2" else self.cells
         predictor.verify(start, lambda _: None)
-        minimum = self.minimise(start)
+        minimum = self.minimise(start, near=near)
         for _ in range(4):
             if not predictor.verify(minimum.theta, warn):
                 return minimum
-            minimum = self.minimise(minimum.theta, minimum.scale)
+            minimum = self.minimise(minimum.theta, minimum.scale, near=True)
         warn("The line shapes' integration was still being refined after four fits; they may be inaccurate.")
         return minimum
 
     @np.errstate(all="ignore")
-    def minimise(self, start: Array, scale: Array | None = None) -> Minimum:
-        cost = self.chi2()
-        if self.method == "chi2":
-            return finish(cost, self._approach(cost, start, scale, TOLERANCE))
-        # The plain χ² is the cheapest way to get near, and the most forgiving of a poor start.
-        rough = self._approach(cost, start, scale, 0.3)
+    def minimise(self, start: Array, scale: Array | None = None, *, near: bool = False) -> Minimum:
+        try:
+            if self.method == "chi2":
+                cost = self.chi2()
+                minimum = finish(cost, self._approach(cost, start, scale, TOLERANCE))
+            else:
+                minimum = self._best_route(start, scale, near)
+            # Only once: a parameter at zero could change its sign for ever.
+            if (
+                not near
+                and (restored := self._with_starting_signs(minimum.theta, start)) is not minimum.theta
+            ):
+                return self.minimise(restored, minimum.scale, near=True)
+        except np.linalg.LinAlgError as error:
+            raise ModelError(f"the fit broke down numerically ({error}); try other starting values") from None
+        return minimum
+
+    def _best_route(self, start: Array, scale: Array | None, near: bool) -> Minimum:
+        """By way of the plain χ², which is cheap and forgives a poor start, or straight from the start.
+
+        With few events the plain χ² can lead astray, so then both are tried.
+        """
         run = self._minimise_likelihood if self.method == "likelihood" else self._minimise_predicted
-        with suppress(ModelError):
+        measurement = self.problem.measurement
+        few = bool((measurement.observed[measurement.layout.poisson] < FEW_EVENTS).any())
+
+        def direct() -> Minimum:
+            return run(start, scale)
+
+        def by_chi2() -> Minimum:
+            rough = self._approach(self.chi2(), start, scale, 0.3)
             return run(rough.theta, rough.scale)
-        return run(start, scale)
+
+        first, second = (direct, by_chi2) if near else (by_chi2, direct)
+        try:
+            one = first()
+        except ModelError:
+            return second()
+        # Values of chi2-predicted are made with different V, and cannot be compared.
+        comparable = self.method == "likelihood"
+        if one.valid and not (few and comparable and not near):
+            return one
+        with suppress(ModelError):
+            other = second()
+            margin = -0.1 if other.valid and not one.valid else 0.1
+            if other.value < one.value - margin if comparable else other.valid:
+                return other
+        return one
 
     def _approach(self, cost: Chi2, start: Array, scale: Array | None, tolerance: float) -> Descent:
         everything = np.arange(len(start))
@@ -93,15 +132,19 @@ class Fitter:
             with suppress(ModelError):
                 near = descend(self.chi2_without_energy_term(), start, everything, scale, tolerance=0.3)
                 detour = descend(cost, near.theta, everything, near.scale, tolerance)
-                descent = detour if detour.value < descent.value - 0.01 else descent
-        # A width that enters only squared may have changed its sign on the way.
-        for index in np.flatnonzero(descent.theta * start < 0):
-            flipped = np.where(everything == index, -descent.theta, descent.theta)
-            with suppress(ModelError):
-                allowed = cost.parameters.lower[index] <= flipped[index] <= cost.parameters.upper[index]
-                if allowed and abs(cost(flipped) - descent.value) <= 1e-12 * descent.value:
-                    descent = descend(cost, flipped, everything, descent.scale, tolerance)
+                return detour if detour.value < descent.value - 0.01 else descent
         return descent
+
+    def _with_starting_signs(self, theta: Array, start: Array) -> Array:
+        """A width that enters only squared may have changed its sign on the way."""
+        parameters = self.problem.parameters
+        for index in np.flatnonzero((theta * start < 0) & (parameters.weights == 0)):
+            flipped = np.where(np.arange(len(theta)) == index, -theta, theta)
+            with suppress(ModelError):
+                allowed = parameters.lower[index] <= flipped[index] <= parameters.upper[index]
+                if allowed and np.allclose(self.points(flipped).value, self.points(theta).value, 1e-13, 0):
+                    theta = flipped
+        return theta
 
     def _minimise_likelihood(self, start: Array, scale: Array | None) -> Minimum:
         cost = self.likelihood()
@@ -123,11 +166,8 @@ class Fitter:
                 return minimise(cost, descent.theta, scale)
             step = descent.theta - theta
             # Where V and θ chase each other back and forth, shorter moves let them settle.
-            share = (
-                share / 2
-                if np.sum(step * previous / scale**2) < -0.5 * np.sum((previous / scale) ** 2)
-                else share
-            )
+            if np.sum(step * previous / scale**2) < -0.5 * np.sum((previous / scale) ** 2):
+                share /= 2
             theta, previous = descent.theta - (1 - share) * step, step
         unsettled = f"V and the parameters did not settle in {MOST_ROUNDS} rounds; use the method likelihood"
         return replace(minimise(cost, descent.theta, scale), failure=unsettled)

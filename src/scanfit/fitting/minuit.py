@@ -36,7 +36,7 @@ class _Whitened:
         self.wall: str | None = None
         self._bounded = bool(np.isfinite([cost.parameters.lower, cost.parameters.upper]).any())
         errors = np.sqrt(covariance.diagonal())
-        correlation = covariance / errors / errors[:, None] + 1e-14 * np.eye(len(vary))
+        correlation = covariance / errors / errors[:, None] + 1e-12 * np.eye(len(vary))
         self.axes = np.zeros((len(theta), len(vary)))
         # Triangular, with the line shape's parameters first: the later axes reuse its convolution.
         order = np.argsort(~cost.predictor.reshapes[vary], kind="stable")

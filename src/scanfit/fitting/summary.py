@@ -74,7 +74,10 @@ def summarise(
     if linear_fit is not None and minimum.failure is None and len(minimum.interior):
         if advice and fitter.method == "chi2" and minimum.valid:
             advise(fitter, minimum, linear, quantities, warn)
-        shares = budget(layout, linear_fit, quantities, warn)
+        try:
+            shares = budget(layout, linear_fit, quantities, warn)
+        except ModelError as error:
+            warn(f"There is no error budget: {error}.")
     estimates = _estimates(problem, minimum, quantities, warn)
     if minos:
         estimates |= _with_minos(minimum, estimates, warn)

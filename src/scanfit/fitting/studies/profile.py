@@ -187,12 +187,13 @@ def _other_solutions(
             return [
                 f"The profile of {name} has a second minimum, and there may be more; search for solutions."
             ]
-    if limit and any(
-        abs(it[index] - best) > 0.3 * minimum.errors[index] for it in mirror_images(problem, minimum.theta)
-    ):
-        return [
-            f"The upper limit holds for this solution only: the interference has others, with another {name}."
-        ]
+    covered = [best, *(value for ray in rays for value, _ in ray)]
+    for other in (image[index] for image in mirror_images(problem, minimum.theta)):
+        if abs(other - best) > 0.3 * minimum.errors[index] and (limit or min(covered) < other < max(covered)):
+            return [
+                "This profile holds for one solution only: "
+                f"the interference has another near {name} = {other:.3g}."
+            ]
     return []
 
 

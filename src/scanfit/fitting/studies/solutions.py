@@ -190,16 +190,38 @@ def _finish(fitter: Fitter, symmetries: Symmetries, found: list[_Found]) -> list
     # descent that got lost.
     near = [it for it in found if it.clean or (it.hits > 1 and it.value < found[0].value + 10)]
     candidates += [it for it in near if it not in candidates][: 2 * MOST_WORSE]
-    for candidate in candidates:
+
+    def fit_from(start: Array) -> Minimum | None:
         warnings: list[str] = []
         try:
-            minimum = fitter.fit(warnings.append, candidate.theta)
+            minimum = fitter.fit(warnings.append, start)
             if not np.allclose(tidied := symmetries.tidy(minimum.theta), minimum.theta, rtol=1e-9, atol=0):
                 minimum = fitter.fit(warnings.append, tidied)
         except ModelError:
-            continue
+            return None
         if symmetries.physical(minimum.theta):
             finals.append((minimum, warnings))
+        return minimum
+
+    for candidate in candidates:
+        minimum = fit_from(candidate.theta)
+        if minimum and fitter.method != "chi2" and candidate.value < found[0].value + 10:
+            # Two solutions that merge in the plain χ² may stand apart here, one on each side of it.
+            images = mirror_images(fitter.problem, minimum.theta)
+            images += (
+                []
+                if candidate.clean
+                else [candidate.theta + symmetries.wrap(candidate.theta - minimum.theta)]
+            )
+            for image in map(symmetries.tidy, images):
+                coming = (
+                    symmetries.same(it.theta, image, 10 * it.errors)
+                    for it in candidates
+                    if it.clean and it is not candidate
+                )
+                done = (symmetries.same(it.theta, image, it.errors) for it, _ in finals)
+                if not any(coming) and not any(done):
+                    fit_from(image)
     # A failed fit is no minimum; it is shown only if nothing that converged is as low.
     lowest_valid = min((minimum.value for minimum, _ in finals if minimum.valid), default=np.inf)
     finals.sort(key=lambda it: it[0].value)
