@@ -1,5 +1,6 @@
 """The command line: arguments in, tables out."""
 
+import gc
 import os
 import signal
 import sys
@@ -28,6 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     # The matrices are small: threads would only compete with each other and with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage; looking for it would take a tenth of a whole fit.
+    gc.set_threshold(200_000)
     from scanfit.cli import commands
 
     # A batch system ends a job with SIGTERM; finished toys are kept then too.
