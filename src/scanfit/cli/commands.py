@@ -1,6 +1,7 @@
 """One function for each command. Each returns whether its outcome is valid."""
 
 import json
+import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
@@ -51,8 +52,12 @@ def _finish(study: "Study", warnings: Iterable[str], options: Namespace) -> None
     _show(study, warnings, options)
 
 
+def _suggest_fit(path: Path) -> None:
+    _say(f"Written. To fit it: scanfit fit {shlex.quote(str(path))}")
+
+
 def example(options: Namespace) -> bool:
-    _say(f"Written. Now run: scanfit fit {scanfit.write_example(options.name, options.folder)}")
+    _suggest_fit(scanfit.write_example(options.name, options.folder))
     return True
 
 
@@ -149,7 +154,7 @@ def reduce(options: Namespace) -> bool:
     analysis = _load(options)
     path = analysis.reduce(options.output)
     _warn(analysis.warnings)
-    _say(f"Written. Now run: scanfit fit {path}")
+    _suggest_fit(path)
     return True
 
 

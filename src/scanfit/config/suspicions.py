@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from scanfit.arrays import Array
+from scanfit.arrays import Array, Mask
 from scanfit.config.measuring import Quantities
 from scanfit.config.rows import Rows
 from scanfit.cost.parameters import Parameters
@@ -101,6 +101,6 @@ def distant_masses(
                 break
 
 
-def _within(values: Array, energies: Array, margin: float = 0.2) -> Array:
-    inside: Array = (values > (1 - margin) * energies.min()) & (values < (1 + margin) * energies.max())
+def _within(values: Array, energies: Array, margin: float = 0.2) -> Mask:
+    inside: Mask = (values > (1 - margin) * energies.min()) & (values < (1 + margin) * energies.max())
     return inside

@@ -14,6 +14,7 @@ from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from scanfit.arrays import Array, Indices, Mask
 from scanfit.errors import InputError
 from scanfit.results.check import Check
 from scanfit.results.fit import KINDS, Result
@@ -30,6 +31,7 @@ RECORDS: dict[str, type[Result | Study]] = {
     "toys": Toys,
     "comparison": Comparison,
 }
+_ARRAYS: dict[object, type] = {Array: np.float64, Indices: np.intp, Mask: np.bool_}
 _NOT_FINITE = {None: math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
 Record = TypeVar("Record", bound=Result | Study)
@@ -122,8 +124,8 @@ def _decode(hint: Any, data: Any, where: str) -> Any:
     if origin in (UnionType, Union):
         # null is NaN in a number, and None in anything else
         return None if data is None and arguments[0] is not float else _decode(arguments[0], data, where)
-    if origin is np.ndarray:
-        return _decode_array(get_args(arguments[1])[0], data, where)
+    if hint in _ARRAYS:
+        return _decode_array(_ARRAYS[hint], data, where)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint) and isinstance(data, dict):
         return _decode_record(hint, data, where)
     if origin is Mapping and isinstance(data, dict):
