@@ -71,3 +71,15 @@ def test_worse_minima_are_kept_apart():
     assert [result.parameters["mass"].value for result in solutions.solutions[:2]] == pytest.approx(
         [4100, 4500], abs=1
     )
+
+
+def test_a_runaway_with_a_lower_chi2_is_mentioned_but_is_no_solution():
+    """A peak that narrows onto one high point fits it exactly, but has no width to speak of."""
+    values = 0.5 * np.exp(-0.5 * ((W - 4100) / 50) ** 2) + 1.5 * (np.arange(len(W)) == 28)
+    formula = "k * exp(-0.5 * ((W - mass) / width)**2)"
+    solutions = scanfit.Analysis(
+        given(formula, values, 0.1, {"k": 1, "mass": 4120, "width": 40}, W)
+    ).solutions()
+    assert solutions.solutions[0].valid
+    assert solutions.solutions[0].parameters["mass"].value == pytest.approx(4100, abs=1)
+    assert any("A lower χ²" in warning for warning in solutions.warnings)
