@@ -55,8 +55,11 @@ def search(
             random_start(fitter.points, symmetries, centres[n % len(centres)], random) for n in range(count)
         ]
         tasks = [points[at : at + STARTS_A_TASK] for at in range(0, len(points), STARTS_A_TASK)]
+        hopeless = 10 * (before[0].value + 100) if before else np.inf
         outcomes = {}
-        for index, outcome in executor.map(partial(_descend_from, fitter, symmetries), tasks):
+        for index, outcome in executor.map(
+            partial(_descend_from, fitter, symmetries, hopeless=hopeless), tasks
+        ):
             outcomes[index] = outcome
             tried += len(tasks[index])
             progress("Starts", tried, starts or max(1 + LEAST_ROUNDS * STARTS_A_ROUND, tried + 1))
@@ -91,12 +94,17 @@ def leading(found: list[Found], least_hits: int = 2) -> list[Found]:
 
 
 def _descend_from(
-    fitter: Fitter, symmetries: Symmetries, starts: list[Array], *, staged: bool = True
+    fitter: Fitter,
+    symmetries: Symmetries,
+    starts: list[Array],
+    *,
+    staged: bool = True,
+    hopeless: float = np.inf,
 ) -> list[Found]:
     found = []
     for start in starts:
         try:
-            minimum = _descend(fitter, symmetries, start, staged)
+            minimum = _descend(fitter, symmetries, start, staged, hopeless)
             for _ in range(len(start)):
                 minimum, before = _uncrossed(fitter, symmetries, minimum), minimum
                 if minimum is before:
@@ -108,13 +116,20 @@ def _descend_from(
     return found
 
 
-def _descend(fitter: Fitter, symmetries: Symmetries, theta: Array, staged: bool) -> Found:
+def _descend(
+    fitter: Fitter, symmetries: Symmetries, theta: Array, staged: bool, hopeless: float = np.inf
+) -> Found:
     cost, everything = fitter.chi2(), np.arange(len(theta))
     if staged:
         # Without the energy term, a wild amplitude cannot win by inflating V.
         inner = np.flatnonzero((symmetries.amplitudes | symmetries.phases) & (cost.parameters.weights == 0))
         theta = descend(fitter.chi2_without_energy_term(), theta, inner, tolerance=0.05, most_steps=25).theta
-    descent = descend(cost, theta, everything, tolerance=1e-5, most_steps=60)
+    # A start that has missed a narrow peak would widen the spread to find it, where integrals are slow.
+    first = np.flatnonzero(~symmetries.spreads) if staged else everything
+    descent = descend(cost, theta, first, tolerance=1e-5, most_steps=12)
+    if descent.value > hopeless:
+        raise ModelError("this start leads nowhere near the best minimum")
+    descent = descend(cost, descent.theta, everything, descent.scale, tolerance=1e-5, most_steps=50)
     errors = np.sqrt(invert(descent.quadratic.curvature).diagonal())
     inside = (descent.theta > cost.parameters.lower) & (descent.theta < cost.parameters.upper)
     determined = np.linalg.eigvalsh(unit_diagonal(descent.quadratic.curvature)[0])[0] > 1e-9

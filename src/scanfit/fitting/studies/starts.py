@@ -4,7 +4,6 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.cost.prediction import Predictor
-from scanfit.errors import ModelError
 from scanfit.fitting.studies.symmetries import Symmetries
 
 
@@ -37,14 +36,7 @@ def _new_amplitudes(
     changed = random.random(size) < random.choice([0.5, 1.0])
     theta = np.where(symmetries.amplitudes & changed, strengths, centre)
     theta = np.where(symmetries.phases & (changed | (random.random(size) < 0.5)), phases, theta)
-    for index in np.flatnonzero(symmetries.amplitudes & (parameters.lower < 0) & (random.random(size) < 0.3)):
-        flipped = np.where(np.arange(size) == index, -theta, theta)
-        try:
-            predictor(flipped)
-        except ModelError:
-            continue
-        theta = flipped
-    return theta
+    return np.where(symmetries.signed & (parameters.lower < 0) & (random.random(size) < 0.3), -theta, theta)
 
 
 def _new_peaks(energy: Array, symmetries: Symmetries, theta: Array, random: np.random.Generator) -> Array:

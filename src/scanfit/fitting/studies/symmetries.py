@@ -37,8 +37,18 @@ class Symmetries:
         self.widths = self._behind(peak.width for peak in peaks) | self._named(r"(?i)^(width|gamma|g\d*$)")
         self.widths &= ~self.phases & ~self.masses & ~self._behind(state.strength for state in states)
         self._named_sizes = self._named(r"(?i)^(mass|width)(_?\w?\d*)$|^(m|gamma)_?\d*$") & ~self.phases
-        self.amplitudes = ~(self.phases | self.masses | self.widths | self._named("(?i)spread"))
+        self.spreads = self._behind(spec.spread for spec in specs if spec.spread) | self._named("(?i)spread")
+        self.amplitudes = ~(self.phases | self.masses | self.widths | self.spreads)
         self._flips = [self._unchanged(self._probe * (1 - 2 * unit)) for unit in self._units]
+        self.signed = np.array([self._matters_when_negative(unit) for unit in self._units]) & self.amplitudes
+
+    def _matters_when_negative(self, unit: Array) -> bool:
+        """False for a strength, which cannot be negative, and a continuum, which is zero then."""
+        try:
+            once, twice = (self._predictor(self._probe * (1 - size * unit)).value for size in (2, 3))
+        except ModelError:
+            return False
+        return not np.array_equal(once, twice)
 
     def _behind(self, expressions: Iterable[Expression]) -> Mask:
         names = self.parameters.behind(name for expression in expressions for name in expression.names)
