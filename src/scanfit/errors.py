@@ -46,3 +46,7 @@ def nearest(name: str, known: Iterable[str]) -> str:
         return ""
     more = f" and {len(names) - 12} more" if len(names) > 12 else ""
     return f"; the known ones are {', '.join(map(repr, names[:12]))}{more}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"

@@ -13,6 +13,7 @@ from scanfit.config.sources import Values, read_source
 from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import Expression, constant, parse
 from scanfit.parallel import Executor, Progress
+from scanfit.readers.binomial import binomial_variance
 from scanfit.readers.inputs import Inputs
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ def count(
 
 
 def _warn_of_rounding(slot: Slot, cut: Expression, passed: Array, warn: Warn) -> None:
-    for name in sorted({name.removeprefix("point.") for name in cut.names} & slot.points.asked.keys()):
+    for name in sorted(_columns_in(slot, cut)):
         with suppress(InputError):
             values = slot.points.column(name)[slot.points.needed]
             if ((passed == 0) & (values != values.astype(np.float32))).any():
@@ -90,7 +91,7 @@ def _values(slot: Slot, request: "CountRequest", counts: "Counts", generated: Va
     shared = None
     if (
         counts.varies
-        and not _reads_columns(slot, request)
+        and not _columns_in(slot, request.cut, request.weight)
         and len(set(request.samples)) < len(request.samples)
     ):
         shared = "the same sample"
@@ -106,13 +107,13 @@ def _values(slot: Slot, request: "CountRequest", counts: "Counts", generated: Va
         ratio = passed / total
         if generated is not None:
             require(ratio <= 1, ratio, needed, "is above 1: more entries pass than were generated")
-        variance = ((1 - 2 * ratio) * passed_squared + ratio**2 * total_squared) / total**2
+        variance = binomial_variance(ratio, passed_squared, total, total_squared)
         complaint = "is a negative variance: generated does not suit these weights"
         require((variance > -1e-12 / total) | (ratio > 1), variance, needed, complaint)
     single = not counts.varies and (generated is None or generated.single)
     return Values(ratio, single, np.sqrt(np.maximum(variance, 0)), shared=shared)
 
 
-def _reads_columns(slot: Slot, request: "CountRequest") -> bool:
-    names = [name for expression in (request.cut, request.weight) if expression for name in expression.names]
-    return any(name.removeprefix("point.") in slot.points.asked for name in names)
+def _columns_in(slot: Slot, *formulas: Expression | None) -> set[str]:
+    names = {name.removeprefix("point.") for formula in formulas if formula for name in formula.names}
+    return names & slot.points.asked.keys()

@@ -8,6 +8,7 @@ from types import ModuleType
 from typing import Any
 
 from scanfit.errors import InputError, nearest
+from scanfit.readers.checksums import checksum
 
 
 class Functions:
@@ -51,6 +52,6 @@ class Functions:
             for name in set(sys.modules) - before:
                 origin = Path(getattr(sys.modules[name], "__file__", None) or "")
                 if origin.parent == path.parent and origin.suffix == ".py":
-                    self.files[origin] = f"sha256:{hashlib.sha256(origin.read_bytes()).hexdigest()}"
+                    self.files[origin] = checksum(origin)
                     del sys.modules[name]
         return module

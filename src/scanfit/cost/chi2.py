@@ -105,6 +105,6 @@ class Chi2:
         if not len(self._moving):
             return jacobian.value
         fitted = self._fitted(here, self._moving_shifts(here.prediction), self._moving_local)
-        energy_shift = np.sum(self._moving_energy * fitted.at(self.measurement.layout.sites.site), axis=1)
+        energy_shift = fitted.total(self._moving_energy, self.measurement.layout.sites.site)
         total: Array = jacobian.value + jacobian.slope * energy_shift[:, None]
         return total

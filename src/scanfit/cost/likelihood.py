@@ -127,7 +127,7 @@ class Likelihood:
         jacobian = self._jacobian(theta, here, vary, steps)
         expected = here.state.expected
         residual = self._deviance.observed - expected
-        pulled = np.sum(here.shifts * here.state.draw.at(layout.sites.site), axis=1)
+        pulled = here.state.draw.total(here.shifts, layout.sites.site)
         noise = np.sqrt(self._deviance.variance(expected))
         channel = layout.channel_number[layout.used]
         shifts = -here.shifts
@@ -262,9 +262,7 @@ class Likelihood:
 
     def _remaining(self, here: _Profiled) -> Array:
         """What Newton's last, untaken step would add to the expected yields."""
-        step = _moved(here.best, here.state.draw, -1).at(self._layout.sites.site)
-        remaining: Array = np.sum(here.shifts * step, axis=1)
-        return remaining
+        return _moved(here.best, here.state.draw, -1).total(here.shifts, self._layout.sites.site)
 
     def _system(self, shifts: Array, curvature: Array, bend: Array) -> Arrowhead:
         sites = self._layout.sites

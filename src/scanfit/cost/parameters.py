@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from scanfit.arrays import Array
+from scanfit.arrays import Array, Mask
 from scanfit.expressions import Expression
 
 
@@ -51,6 +51,22 @@ class Parameters:
                 for name, expression in self.derived.items():
                     values[name] = float(expression.evaluate(values))
         return values
+
+    def outside(self, theta: Array) -> Mask:
+        return (theta < self.lower) | (theta > self.upper)
+
+    def room(self, theta: Array) -> Array:
+        """The distance to the nearer limit."""
+        distance: Array = np.minimum(theta - self.lower, self.upper - theta)
+        return distance
+
+    def clip(self, theta: Array) -> Array:
+        return np.clip(theta, self.lower, self.upper)
+
+    def size(self, theta: Array) -> Array:
+        """Each parameter's order of magnitude, even at a value of 0."""
+        size: Array = np.maximum(np.abs(theta), self.typical)
+        return size
 
     def penalty(self, theta: Array) -> float:
         return float(self.weights @ (theta - self.centres) ** 2)

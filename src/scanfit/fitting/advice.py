@@ -66,7 +66,7 @@ class _Cure:
         self._nominal = self._shifted = fitter.points(minimum.theta)
         self._predicted = measurement.sigma.copy()
         self._predicted[layout.used] = self._nominal.value
-        self._energy_shift = np.sum(measurement.energy_shifts * linear.fitted.at(layout.sites.site), axis=1)
+        self._energy_shift = linear.fitted.total(measurement.energy_shifts, layout.sites.site)
         if self._energy_shift.any():
             self._shifted = fitter.points(minimum.theta, fitter.points.energy + self._energy_shift)
 

@@ -58,8 +58,7 @@ class _Tracer:
             theta[index] += step if theta[index] + step <= minimum.cost.parameters.upper[index] else -step
             moved = self._value(energy, minimum.cost.parameters.values(theta))
             gradient[:, index] = (moved - value) / (theta - minimum.theta)[index]
-        variance = np.sum(gradient @ np.nan_to_num(minimum.covariance) * gradient, axis=1)
-        variance[(gradient[:, np.isnan(minimum.errors)] != 0).any(axis=1)] = np.nan
+        variance = minimum.variances(gradient)
 
         def component(name: str) -> Array:
             return _where_defined(

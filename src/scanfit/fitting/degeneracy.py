@@ -46,7 +46,7 @@ def _is_flat(
     parameters = cost.parameters
 
     def rise(distance: float) -> float:
-        theta = np.clip(descent.theta + distance * direction, parameters.lower, parameters.upper)
+        theta = parameters.clip(descent.theta + distance * direction)
         if theta[index] == descent.theta[index]:
             return np.inf
         try:

@@ -26,7 +26,7 @@ class Descent(Point):
 
 def difference_steps(parameters: Parameters, theta: Array, scale: Array) -> Array:
     """Steps for numerical derivatives: far below each parameter's error, far above rounding."""
-    size = np.maximum(np.abs(theta), parameters.typical)
+    size = parameters.size(theta)
     from_scale = np.maximum(np.minimum(1e-4 * scale, 1e-5 * size), 1e-7 * scale)
     steps = np.where(np.isnan(scale), 3e-8 * size, np.where(np.isinf(scale), 1e-4 * size, from_scale))
     widest = (parameters.upper - parameters.lower) / 4
@@ -64,7 +64,7 @@ def descend(
     if not len(vary):
         return Descent(theta, value, vary, Quadratic(np.zeros(0), np.zeros((0, 0))), scale, True, None)
     quadratic, scale = _linearise(cost, theta, vary, scale)
-    stiffness = np.maximum(np.abs(theta), parameters.typical)[vary] ** -2.0
+    stiffness = parameters.size(theta)[vary] ** -2.0
     damping, stalls, wall = 1e-3, 0, None
     for _ in range(most_steps):
         loose = ~_pressed(parameters, theta, vary, quadratic.force)

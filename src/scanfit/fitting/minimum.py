@@ -43,6 +43,12 @@ class Minimum:
     def steps(self) -> Array:
         return difference_steps(self.cost.parameters, self.theta, self.scale)
 
+    def variances(self, gradients: Array) -> Array:
+        """Of the quantities with these gradients; NaN for one that depends on a parameter with no error."""
+        variances: Array = np.sum(gradients @ np.nan_to_num(self.covariance) * gradients, axis=1)
+        variances[(gradients[:, np.isnan(self.errors)] != 0).any(axis=1)] = np.nan
+        return variances
+
     @property
     def slicer(self) -> Slicer:
         return Slicer(self.cost, Point(self.theta, self.value), self.scale, self.covariance)
@@ -102,8 +108,8 @@ def _settle(
     earlier: tuple[Indices, Array] | None = None
     noise = 0.0
     for attempt in range(ATTEMPTS):
-        on_limit = (descent.theta <= parameters.lower) | (descent.theta >= parameters.upper)
-        room = np.minimum(descent.theta - parameters.lower, parameters.upper - descent.theta)
+        room = parameters.room(descent.theta)
+        on_limit = room <= 0
         on_limit |= room < 0.01 * np.where(
             descent.scale < np.inf, np.fmin(descent.scale, parameters.typical), 0
         )
@@ -141,11 +147,10 @@ def _settle(
 
 def _disagreement(cost: Cost, polished: Polished, axes: Array) -> str | None:
     """Where Gauss-Newton does not bear Minuit out, the cost itself must: a small step rises as HESSE says."""
-    parameters = cost.parameters
     probe = max(PROBE, (100 * polished.noise) ** 0.5)
     for axis in probe * axes.T:
         sides = polished.theta + np.array([axis, -axis])
-        if ((sides < parameters.lower) | (sides > parameters.upper)).any():
+        if cost.parameters.outside(sides).any():
             continue
         try:
             rises = (np.array([cost(side) for side in sides]) - polished.value) / probe**2
@@ -157,7 +162,7 @@ def _disagreement(cost: Cost, polished: Polished, axes: Array) -> str | None:
 
 
 def _nearest_limit(descent: Descent, cost: Cost, blocked: set[int]) -> set[int]:
-    room = np.minimum(descent.theta - cost.parameters.lower, cost.parameters.upper - descent.theta)
+    room = cost.parameters.room(descent.theta)
     return set(sorted(blocked, key=lambda index: room[index] / descent.scale[index])[:1])
 
 

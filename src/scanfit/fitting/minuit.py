@@ -60,13 +60,11 @@ class _Whitened:
         return self._known[key]
 
     def _outside(self, theta: Array) -> bool:
-        parameters = self._cost.parameters
-        return self._bounded and bool(((theta < parameters.lower) | (theta > parameters.upper)).any())
+        return self._bounded and bool(self._cost.parameters.outside(theta).any())
 
     def blocked(self, coordinates: Array) -> set[int]:
         """The parameters that are too near a limit for Minuit's steps."""
-        theta, parameters = self.theta(coordinates), self._cost.parameters
-        room = np.minimum(theta - parameters.lower, parameters.upper - theta)
+        room = self._cost.parameters.room(self.theta(coordinates))
         return set(np.flatnonzero(room < 3 * STEP * np.linalg.norm(self.axes, axis=1)).tolist())
 
     def shorten_axes(self, scale: Array) -> None:
@@ -142,11 +140,10 @@ def polish(
 def noise_of(cost: Cost, theta: Array, vary: Indices, scale: Array) -> float:
     """The scatter of the cost about a smooth curve, as from a model that integrates or rounds coarsely."""
     parameters, step = cost.parameters, np.zeros(len(theta))
-    size = np.maximum(np.abs(theta), parameters.typical)
-    step[vary] = 2e-3 * np.fmin(scale, size)[vary] * np.cos(np.arange(len(vary)))
+    step[vary] = 2e-3 * np.fmin(scale, parameters.size(theta))[vary] * np.cos(np.arange(len(vary)))
     try:
         points = theta + np.arange(-5, 6)[:, None] * step
-        if ((points < parameters.lower) | (points > parameters.upper)).any():
+        if parameters.outside(points).any():
             return 0.0
         # A fourth difference is blind to a cubic, and holds √70 times the scatter.
         return float(np.sqrt(np.mean(np.diff([cost(point) for point in points], 4) ** 2) / 70))

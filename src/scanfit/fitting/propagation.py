@@ -32,7 +32,6 @@ def reported(minimum: Minimum) -> Reported:
             up, down = np.minimum(theta + step, parameters.upper), np.maximum(theta - step, parameters.lower)
             gradients[:, index] = (evaluate(up) - evaluate(down)) / (up - down)[index]
         gradients = np.vstack([np.eye(len(theta)), gradients])
-        variances = np.sum(gradients @ np.nan_to_num(minimum.covariance) * gradients, axis=1)
-    unknown = (gradients[:, np.isnan(minimum.errors)] != 0).any(axis=1) | ~np.isfinite(variances)
-    errors = np.where(unknown, np.nan, np.sqrt(np.maximum(variances, 0)))
+        variances = minimum.variances(gradients)
+    errors = np.where(np.isfinite(variances), np.sqrt(np.maximum(variances, 0)), np.nan)
     return Reported((*parameters.free, *derived), np.concatenate([theta, evaluate(theta)]), errors, gradients)

@@ -39,7 +39,7 @@ class Slicer:
         dragged = self.covariance[:, indices] @ invert(self.covariance[indices][:, indices])
         along_valley = near.theta + dragged @ (targets - near.theta[indices])
         starts = []
-        for theta in np.clip(along_valley, parameters.lower, parameters.upper), near.theta.copy():
+        for theta in parameters.clip(along_valley), near.theta.copy():
             theta[indices] = targets
             try:
                 starts.append(Point(theta, self.cost(theta)))
@@ -58,7 +58,7 @@ class Slicer:
             )
             if descent.converged:
                 return Point(descent.theta, descent.value)
-            inside = ((descent.theta > parameters.lower) & (descent.theta < parameters.upper))[vary]
+            inside = parameters.room(descent.theta)[vary] > 0
             inside &= descent.quadratic.curvature.diagonal() > 0
             if not inside.any():
                 return Point(descent.theta, descent.value)
@@ -72,7 +72,7 @@ class Slicer:
 
     def width(self, index: int) -> float:
         """A parameter's error, or failing that something of its order."""
-        typical = max(abs(self.best.theta[index]), self.cost.parameters.typical[index])
+        typical = self.cost.parameters.size(self.best.theta)[index]
         return float(self.covariance[index, index] ** 0.5 or np.fmin(self.scale[index], typical))
 
     def limit(self, index: int, direction: int) -> float:

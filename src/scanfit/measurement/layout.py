@@ -66,6 +66,11 @@ class Draw:
         values[:, self.local.shape[1] :] = self.common
         return values
 
+    def total(self, shifts: Array, site: Indices) -> Array:
+        """How far `shifts` (len(site), columns) move each point, all together."""
+        moved: Array = np.sum(shifts * self.at(site), axis=1)
+        return moved
+
 
 @dataclass(frozen=True, eq=False)
 class InputShifts:

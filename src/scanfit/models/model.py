@@ -45,7 +45,6 @@ class Model:
         self.shape_names = frozenset(name for part in self.parts for name in part.shape_names)
         self.columns = frozenset(name for part in self.parts for name in part.columns)
         self.convolved = any(part.convolved for part in self.parts)
-        self.states = tuple(spec.states for spec in components if spec.states is not None)
 
     def features(
         self, values: Mapping[str, float], columns: Mapping[str, Array]

@@ -6,6 +6,7 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn, nearest
+from scanfit.readers.binomial import binomial_variance
 from scanfit.readers.reading import Reading
 
 # Where a bin stops counting, by the type that it is stored in.
@@ -118,7 +119,7 @@ def _efficiency(efficiency: Any, warn: Warn) -> tuple[Array, Array]:
     )
     total = np.where(total == 0, np.nan, total)
     ratio = passed / total
-    variance = ((1 - 2 * ratio) * passed_squares + ratio**2 * total_squares) / total**2
+    variance = binomial_variance(ratio, passed_squares, total, total_squares)
     return ratio, np.sqrt(np.maximum(variance, 0))
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from scanfit.errors import InputError, about
+from scanfit.errors import InputError, about, counted
 from scanfit.readers.columns import Column
 from scanfit.readers.histograms import binning_of, labels_of
 from scanfit.readers.inputs import Inputs, locate, plain_file
@@ -44,7 +44,7 @@ def _text_offers(inputs: Inputs, reference: str, path: Path) -> list[Offer]:
     offers, refusal = [], None
     try:
         table = inputs.table(reference)
-        offers.append(Offer(reference, "table", _count(table.rows, "row"), _line("table", reference)))
+        offers.append(Offer(reference, "table", counted(table.rows, "row"), _line("table", reference)))
         offers.extend(_column_offers(table))
     except InputError as error:
         refusal = error
@@ -100,7 +100,7 @@ def _object_offers(opened: RootFile, file: str, path: str) -> list[Offer]:
                     Offer(
                         path,
                         key.fClassName,
-                        _count(len(key.get().keys(recursive=False, cycle=False)), "object"),
+                        counted(len(key.get().keys(recursive=False, cycle=False)), "object"),
                         "",
                     )
                 ]
@@ -126,7 +126,7 @@ def _values_offer(key: Any, family: str, reference: str) -> tuple[str, str]:
     if not reading.single:
         entry = {"binned": "bin", "graph": "point"}.get(family, "element")
         errors = ", plain counts" if reading.counts else "" if reading.errors is None else " with errors"
-        detail = f"{_count(len(reading.values), entry)}{errors}: {detail}"
+        detail = f"{counted(len(reading.values), entry)}{errors}: {detail}"
     if reading.x is not None:
         notes.insert(0, f"at x = {_first(f'{x:.7g}' for x in reading.x)}")
     if family == "binned" and (labels := labels_of(binning_of(key.get()))):
@@ -155,10 +155,6 @@ def _in_expression(name: str) -> str:
 def _line(key: str, text: str) -> str:
     # A JSON string is also a TOML string.
     return f"{key} = {json.dumps(text, ensure_ascii=False)}"
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def _first(texts: Iterable[str]) -> str:

@@ -12,4 +12,3 @@ class Reading:
     single: bool = False  # one number, rather than one entry a row
     counts: bool = False  # a histogram whose contents may be plain counts
     x: Array | None = None  # a graph's x
-    x_errors: Array | None = None

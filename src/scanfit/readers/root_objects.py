@@ -88,12 +88,12 @@ def graph_errors(graph: Any, axis: str) -> tuple[Array | None, bool]:
 
 
 def _graph(graph: Any, warn: Warn) -> Reading:
-    x_errors, _ = graph_errors(graph, "X")
     y_errors, asymmetric = graph_errors(graph, "Y")
     if asymmetric:
         warn(ASYMMETRIC)
-    x_errors, y_errors = (it if it is not None and it.any() else None for it in (x_errors, y_errors))
-    return Reading(_floats(graph.member("fY")), y_errors, x=_floats(graph.member("fX")), x_errors=x_errors)
+    if y_errors is not None and not y_errors.any():
+        y_errors = None
+    return Reading(_floats(graph.member("fY")), y_errors, x=_floats(graph.member("fX")))
 
 
 def _vector(vector: Any, classname: str) -> Reading:

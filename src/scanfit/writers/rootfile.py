@@ -12,6 +12,7 @@ from scanfit.errors import InputError
 from scanfit.results.fit import Estimate, Result
 from scanfit.results.points import covariance_parts
 from scanfit.results.studies import Contour, Profile, Solutions, Toys
+from scanfit.writers.fit_tables import estimates_of
 from scanfit.writers.histograms import bin_edges, channel_histograms
 from scanfit.writers.labels import cross_section_unit, root_label, root_text
 from scanfit.writers.names import root_keys
@@ -192,7 +193,7 @@ def _with_columns(own: dict[str, Any], columns: Mapping[str, Mapping[str, Array]
 
 def _solutions(found: Solutions) -> Entries:
     results = found.solutions
-    estimates = [{**result.parameters, **result.derived} for result in results]
+    estimates = [estimates_of(result) for result in results]
     names = estimates[0] if results else {}
     own = {
         "chi2": _numbers(result.chi2 for result in results),

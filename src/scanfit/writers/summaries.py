@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from scanfit.errors import counted
 from scanfit.results.check import Check
 from scanfit.results.displayed import Displayed
 from scanfit.results.fit import Result
@@ -30,10 +31,6 @@ def summary_of(record: Displayed) -> Summary:
         case Comparison():
             return _comparison(record)
     raise TypeError(f"{type(record).__name__} has no display")
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def _number(value: float, digits: int = 10) -> Cell:

@@ -131,7 +131,7 @@ def _descend(
         raise ModelError("this start leads nowhere near the best minimum")
     descent = descend(cost, descent.theta, everything, descent.scale, tolerance=1e-5, most_steps=50)
     errors = np.sqrt(invert(descent.quadratic.curvature).diagonal())
-    inside = (descent.theta > cost.parameters.lower) & (descent.theta < cost.parameters.upper)
+    inside = cost.parameters.room(descent.theta) > 0
     determined = np.linalg.eigvalsh(unit_diagonal(descent.quadratic.curvature)[0])[0] > 1e-9
     clean = descent.converged and bool(inside.all() and determined)
     return Found(symmetries.tidy(descent.theta), descent.value, np.fmin(errors, 100 * descent.scale), clean)

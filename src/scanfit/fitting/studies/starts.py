@@ -18,7 +18,7 @@ def random_start(
     theta = _new_amplitudes(predictor, symmetries, centre, random)
     if explore:
         theta = _new_peaks(predictor.energy, symmetries, theta, random)
-    outside = (theta < parameters.lower) | (theta > parameters.upper)
+    outside = parameters.outside(theta)
     theta = np.where(outside, np.where(symmetries.phases, symmetries.tidy(theta), centre), theta)
     return np.where(parameters.weights > 0, centre, theta)
 

@@ -97,7 +97,7 @@ class Symmetries:
         theta = np.where(np.array(self._flips) & (parameters.weights == 0), wanted * np.abs(theta), theta)
         theta = np.where(theta < parameters.lower, np.where(self.phases, theta + self.periods, -theta), theta)
         theta = np.where(theta > parameters.upper, np.where(self.phases, theta - self.periods, -theta), theta)
-        return np.clip(theta, parameters.lower, parameters.upper)
+        return parameters.clip(theta)
 
     def flipped_signs(self, theta: Array) -> int:
         return int(np.count_nonzero(((theta < 0) != (self.parameters.start < 0)) & ~self.phases))
@@ -138,7 +138,7 @@ class Symmetries:
             ]
             if len(own[0]) == len(own[1]):
                 swapped[own[0]], swapped[own[1]] = theta[own[1]], theta[own[0]]
-        return np.clip(swapped, self.parameters.lower, self.parameters.upper)
+        return self.parameters.clip(swapped)
 
     def _state_of(self, mass: int) -> Mask:
         members = [state for state in self._states if state[mass]]
