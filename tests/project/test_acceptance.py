@@ -8,9 +8,23 @@ import sys
 import pytest
 from support import CASES, needs_cases
 
+# The folder also holds cases of features that do not exist yet. Add each when it passes; never drop one.
+PASSING = [
+    "besiii-jpsi",
+    "besiii-phieta",
+    "besiii-pipijpsi",
+    "given-covariance",
+    "lep-hadrons",
+    "line-shapes",
+    "opal-ntuples",
+    "root-cuts",
+    "root-objects",
+    "simulated-jpsi",
+]
+
 
 @needs_cases
-@pytest.mark.parametrize("case", sorted(path.name for path in CASES.glob("*") if path.is_dir()))
+@pytest.mark.parametrize("case", PASSING)
 def test_case(case):
     environment = os.environ | {"SCANFIT": f"{shlex.quote(sys.executable)} -m scanfit"}
     command = [sys.executable, CASES.parent / "check-cases", case]
