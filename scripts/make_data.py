@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from scanfit.writers.rootbytes import Tree, root_file
-from scanfit.writers.rootobjects import symmetric_matrix
+from scanfit.storage.root_bytes import Tree, root_file
+from scanfit.storage.root_objects import symmetric_matrix
 
 MASS, WIDTH, PEAKS = 1019.461, 4.249, {"charged": 2100.0, "neutral": 1400.0}
 

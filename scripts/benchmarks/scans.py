@@ -8,8 +8,8 @@ import numpy as np
 
 import scanfit
 from scanfit.examples.jpsi import POINTS
-from scanfit.writers.rootbytes import Tree, root_file
-from scanfit.writers.rootobjects import symmetric_matrix
+from scanfit.storage.root_bytes import Tree, root_file
+from scanfit.storage.root_objects import symmetric_matrix
 
 JPSI = """\
 title = "A J/psi scan at BESIII's full luminosity (simulated)"

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from scanfit.examples import write_example
     from scanfit.lineshape import LineShape
     from scanfit.readers.inspection import inspect_file
+    from scanfit.reporting.exports.export import export
+    from scanfit.reporting.report import write_report
     from scanfit.results.fit import Result
     from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
-    from scanfit.writers.export import export
-    from scanfit.writers.reading import read_result
-    from scanfit.writers.report import write_report
+    from scanfit.storage.reading import read_result
 
 __all__ = [
     "Analysis",
@@ -51,9 +51,9 @@ _HOMES = {
     "readers.inspection": ("inspect_file",),
     "results.fit": ("Result",),
     "results.studies": ("Comparison", "Contour", "Profile", "Solutions", "Toys"),
-    "writers.export": ("export",),
-    "writers.reading": ("read_result",),
-    "writers.report": ("write_report",),
+    "reporting.exports.export": ("export",),
+    "storage.reading": ("read_result",),
+    "reporting.report": ("write_report",),
 }
 
 if not TYPE_CHECKING:

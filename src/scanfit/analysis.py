@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from scanfit.arrays import Array
-from scanfit.config.assembly import Assembled, Origin, assemble
 from scanfit.config.validation import parse_toml
 from scanfit.errors import about
-from scanfit.fitting import summary
 from scanfit.fitting.function import CostFunction
 from scanfit.fitting.methods import Fitter
+from scanfit.fitting.outcome import summary
+from scanfit.loading.assembly import Assembled, Origin, assemble
 from scanfit.parallel import Executor, Progress, open_executor
 from scanfit.progress import show_progress
 from scanfit.readers.decoding import read_text
@@ -90,7 +90,7 @@ class Analysis:
 
     def compare(self) -> Comparison:
         """The fit by each method, and the one that ignores correlations between channels."""
-        from scanfit.fitting.studies.comparison import compare
+        from scanfit.studies.comparison import compare
 
         with about(self._subject):
             return compare(self._problem)
@@ -112,7 +112,7 @@ class Analysis:
         With `confidence_level`, also the upper limit: that share of the area under exp(−Δχ²/2), from the
         parameter's `min` or else from 0. With `null`, also the significance against that value.
         """
-        from scanfit.fitting.studies.profile import profile
+        from scanfit.studies.profile import profile
 
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
             return profile(fitter, parameter, values, confidence_level, null, executor, shown)
@@ -129,7 +129,7 @@ class Analysis:
         progress: bool = False,
     ) -> Contour:
         """Δχ² on a grid of `points` by `points` values of two parameters, with its 1σ and 2σ lines."""
-        from scanfit.fitting.studies.contour import contour
+        from scanfit.studies.contour import contour
 
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
             return contour(fitter, (x, y), points, executor, shown)
@@ -145,7 +145,7 @@ class Analysis:
         progress: bool = False,
     ) -> Solutions:
         """All distinct minima, from `starts` random starts or else from as many as keep finding new ones."""
-        from scanfit.fitting.studies.solutions import solutions
+        from scanfit.studies.solutions.listing import solutions
 
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
             return solutions(fitter, starts, seed, executor, shown)
@@ -161,7 +161,7 @@ class Analysis:
         progress: bool = False,
     ) -> Toys:
         """Draw `n` experiments around the best fit and fit each. Ctrl-C returns those that are finished."""
-        from scanfit.fitting.studies.toys import toys
+        from scanfit.studies.toys import toys
 
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
             return toys(fitter, n, seed, executor, shown)

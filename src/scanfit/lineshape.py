@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scanfit.arrays import Array
-from scanfit.config.functions import Functions
-from scanfit.config.models import component_specs
-from scanfit.config.schema import Models, Section, UnitsSection
+from scanfit.config.models import Models
+from scanfit.config.schema import UnitsSection
+from scanfit.config.section import Section
 from scanfit.config.validation import validate
 from scanfit.errors import InputError
+from scanfit.loading.functions import Functions
+from scanfit.loading.models import component_specs
 from scanfit.models import Evaluator, Model
 from scanfit.units import Units
 

@@ -4,9 +4,9 @@ Each function draws on the matplotlib axes `ax`, or on a new figure without one,
 They follow the current matplotlib style and change no setting.
 """
 
-from scanfit.writers.plots.errors import budget, correlation, energy_shifts
-from scanfit.writers.plots.line_shapes import channel, pulls, solutions
-from scanfit.writers.plots.studies import comparison, contour, profile, toys
+from scanfit.reporting.plots.errors import budget, correlation, energy_shifts
+from scanfit.reporting.plots.line_shapes import channel, pulls, solutions
+from scanfit.reporting.plots.studies import comparison, contour, profile, toys
 
 __all__ = [
     "budget",

@@ -13,15 +13,15 @@ import numpy as np
 import tomli_w
 
 from scanfit.arrays import Array
-from scanfit.config.assembly import Assembled, Origin, assemble
-from scanfit.config.quantities import Measured
 from scanfit.config.validation import parse_toml
 from scanfit.errors import InputError, ScanfitError
+from scanfit.loading.assembly import Assembled, Origin, assemble
+from scanfit.loading.quantities import Measured
 from scanfit.parallel import Serial, no_progress
 from scanfit.readers.inputs import Inputs, is_object_reference
 from scanfit.readers.table import Table
-from scanfit.writers.folders import replace_files
-from scanfit.writers.rootbytes import Tree, root_file
+from scanfit.storage.folders import replace_files
+from scanfit.storage.root_bytes import Tree, root_file
 
 ANALYSIS, DATA = "analysis.toml", "reduced.root"
 SEAL = "# Unedited, the text above has the checksum "

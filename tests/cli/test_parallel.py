@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 import scanfit
 from scanfit import parallel
-from scanfit.writers.rootbytes import Tree, root_file
+from scanfit.storage.root_bytes import Tree, root_file
 
 ANALYSIS = """
 units = { energy = "MeV", cross_section = "nb" }

@@ -3,7 +3,7 @@ import pytest
 from scanfit.expressions import parse
 from scanfit.parallel import Serial, no_progress
 from scanfit.readers.ntuples import CountRequest, count_ntuples
-from scanfit.readers.rootfiles import TreeFile
+from scanfit.readers.root.files import TreeFile
 
 
 class Counter:

@@ -5,27 +5,31 @@ import re
 import pytest
 from support import PROJECT
 
+SOURCE = PROJECT / "src" / "scanfit"
 SHARED = {"arrays", "errors", "units", "version", "parallel"}
+NUMERICS = {"expressions", "physics", "measurement", "models", "cost"}
 MAY_IMPORT = {
     "expressions": set(),
-    "results": set(),
+    "physics": set(),
+    "config": set(),
     "readers": {"expressions"},
-    "models": {"expressions"},
+    "models": {"expressions", "physics"},
     "measurement": {"results"},
     "cost": {"expressions", "measurement", "models"},
-    "fitting": {"expressions", "measurement", "models", "cost", "results"},
-    "writers": {"results"},
-    "config": {"expressions", "readers", "measurement", "models", "cost", "fitting", "results"},
+    "results": set(),
+    "fitting": NUMERICS | {"results"},
+    "studies": NUMERICS | {"results", "fitting"},
+    "storage": {"results", "reporting"},
+    "reporting": {"results", "storage"},
+    "loading": NUMERICS | {"config", "readers", "fitting", "results"},
 }
 
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_a_part_imports_only_those_before_it(part):
-    # A record's methods import their writer when they are called.
+    # A record's methods import what saves or shows them when they are called.
     pattern = rf"^{'' if part == 'results' else ' *'}(?:from|import) scanfit\.(\w+)"
-    sources = [
-        path.read_text(encoding="utf-8") for path in (PROJECT / "src" / "scanfit" / part).rglob("*.py")
-    ]
-    imported = {name for source in sources for name in re.findall(pattern, source, re.MULTILINE)}
-    assert part in imported
+    texts = [path.read_text(encoding="utf-8") for path in (SOURCE / part).rglob("*.py")]
+    imported = {name for text in texts for name in re.findall(pattern, text, re.MULTILINE)}
+    assert imported
     assert imported - SHARED - {part} <= MAY_IMPORT[part]

@@ -14,10 +14,11 @@ import pytest
 import uproot
 
 from scanfit.errors import InputError
-from scanfit.readers import checksums, rootfiles
+from scanfit.readers import checksums
 from scanfit.readers.inputs import Inputs, is_object_reference
 from scanfit.readers.references import split_reference
-from scanfit.readers.rootfiles import TreeFile, open_tree
+from scanfit.readers.root import files as rootfiles
+from scanfit.readers.root.files import TreeFile, open_tree
 
 X = np.random.default_rng(2).uniform(size=2000)
 

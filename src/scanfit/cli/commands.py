@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import scanfit
 from scanfit.errors import InputError
-from scanfit.writers.display import print_record, print_table
-from scanfit.writers.folders import check_writable
+from scanfit.reporting.display import print_record, print_table
+from scanfit.storage.folders import check_writable
 
 if TYPE_CHECKING:
     from scanfit.results.studies import Study
@@ -70,7 +70,7 @@ def inspect(options: Namespace) -> bool:
 
 
 def check(options: Namespace) -> bool:
-    from scanfit.writers.jsonfile import check_json
+    from scanfit.storage.json_records import check_json
 
     with redirect_stdout(sys.stderr):  # a model may print
         checked = _load(options).check()

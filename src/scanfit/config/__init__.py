@@ -1,1 +1,1 @@
-"""Validates an analysis file and assembles readers, measurement and models from it."""
+"""The analysis file's schema: which keys exist, and what values they take."""

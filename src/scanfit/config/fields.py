@@ -13,7 +13,7 @@ from scanfit.errors import nearest
 
 NUMBER = {"type": "number"}
 TEXT = {"type": "string"}
-SOURCE_FORMS = [NUMBER, TEXT, {"type": "array", "items": NUMBER}]
+VALUE_FORMS = [NUMBER, TEXT, {"type": "array", "items": NUMBER}]
 
 
 def is_number(value: object) -> bool:
@@ -56,7 +56,7 @@ def _formula(value: Any) -> float | str:
     return number(value)
 
 
-def source(value: Any) -> float | str | Array:
+def given_values(value: Any) -> float | str | Array:
     if isinstance(value, str) or is_number(value):
         return _formula(value)
     if isinstance(value, list | tuple):
@@ -141,7 +141,7 @@ Number = Annotated[float, PlainValidator(number), _either(NUMBER)]
 Limit = Annotated[float, PlainValidator(_limit), _either(NUMBER)]
 Positive = Annotated[float, PlainValidator(_positive), _either({**NUMBER, "exclusiveMinimum": 0})]
 Formula = Annotated[float | str, PlainValidator(_formula), _either(NUMBER, TEXT)]
-SourceField = Annotated[Any, PlainValidator(source), _either(*SOURCE_FORMS)]
+ValueField = Annotated[Any, PlainValidator(given_values), _either(*VALUE_FORMS)]
 Matrix = Annotated[Any, PlainValidator(_matrix), _either(TEXT, _ROWS)]
 TableField = Annotated[Any, PlainValidator(_table), _either(TEXT, {"type": "object"})]
 Files = Annotated[tuple[str, ...], PlainValidator(_files), _either(TEXT, {"type": "array", "items": TEXT})]

@@ -1,58 +1,51 @@
-"""Turns a channel's model tables into specifications for the models package."""
+"""The keys of a model."""
 
-from collections.abc import Sequence
+from typing import Annotated, Literal
 
-from scanfit.config.functions import Functions
-from scanfit.config.parameters import formula
-from scanfit.config.schema import ModelSection
-from scanfit.errors import InputError, about
-from scanfit.expressions import Expression
-from scanfit.models import ComponentSpec, Peak, State
+from pydantic import BeforeValidator, ConfigDict, Field
 
-
-def component_specs(key: str, sections: Sequence[ModelSection], functions: Functions) -> list[ComponentSpec]:
-    keys = [key] if len(sections) == 1 else [f"{key}[{place}]" for place in range(len(sections))]
-    return [_component(key, section, functions) for key, section in zip(keys, sections, strict=True)]
+from scanfit.config.fields import (
+    Formula,
+    Function,
+)
+from scanfit.config.section import Section, key
 
 
-def _component(key: str, given: ModelSection, functions: Functions) -> ComponentSpec:
-    if sum(term is not None for term in (given.formula, given.builtin, given.function)) != 1:
-        raise InputError(f"{key}: give exactly one of formula, builtin and function")
+class PeakSection(Section):
+    mass: Formula
+    width: Formula
 
-    def parsed(name: str, value: float | str) -> Expression:
-        with about(f"{key}.{name}"):
-            return formula(value)
 
-    def optional(name: str) -> Expression | None:
-        value = getattr(given, name)
-        return None if value is None else parsed(name, value)
+class StateSection(PeakSection):
+    strength: Formula = key("Γ_ee times the branching fraction.", ...)
+    phase: Formula = key("In radians.", 0.0)
 
-    with about(f"{key}.function"):
-        function = functions.load(given.function) if isinstance(given.function, str) else given.function
-    arguments = (given.arguments and given.arguments.model_extra) or {}
-    states = peaks = None
-    if given.arguments is not None and given.arguments.states is not None:
-        states = tuple(
-            State(**{name: parsed(f"arguments.states[{place}].{name}", value) for name, value in state})
-            for place, state in enumerate(given.arguments.states)
-        )
-    if given.peaks is not None:
-        peaks = tuple(
-            Peak(**{name: parsed(f"peaks[{place}].{name}", value) for name, value in peak})
-            for place, peak in enumerate(given.peaks)
-        )
-    return ComponentSpec(
-        key=key,
-        name=given.name,
-        formula=optional("formula"),
-        builtin=given.builtin,
-        function=function,
-        arguments={name: parsed(f"arguments.{name}", value) for name, value in arguments.items()},
-        states=states,
-        isr=given.isr,
-        x_max=optional("x_max"),
-        w_min=optional("w_min"),
-        spread=optional("spread"),
-        scale=optional("scale"),
-        peaks=peaks,
-    )
+
+class Arguments(Section):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Formula]
+    states: list[StateSection] | None = key("Of the built-in 'resonances'.")
+
+
+class ModelSection(Section):
+    formula: Formula | None = key("An expression of W, parameters, derived names and columns.")
+    builtin: Literal["dimuon", "bhabha", "resonances"] | None = key("A built-in Born term.")
+    function: Function | None = key("'file.py:name', a vectorised name(W, ...).")
+    name: str | None = key("Stores and draws this component's curve.")
+    arguments: Arguments | None = key("Expressions for the arguments.")
+    isr: Literal["kuraev-fadin", "three-term"] | None = key("The radiator; needs x_max or w_min.")
+    x_max: Formula | None = key("The largest share of s that may be radiated.")
+    w_min: Formula | None = key("The least energy left after radiation.")
+    spread: Formula | None = key("The Gaussian width of the energy.")
+    scale: Formula | None = key("A factor on the whole component.")
+    peaks: list[PeakSection] | None = key("Where a formula or function is narrow; [] if it is smooth.")
+
+
+Models = Annotated[
+    list[ModelSection],
+    Field(min_length=1),
+    BeforeValidator(
+        lambda given: given if isinstance(given, list | tuple) else [given],
+        json_schema_input_type=ModelSection | list[ModelSection],
+    ),
+]

@@ -14,7 +14,7 @@ from scanfit.measurement.layout import Draw
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Trial:
     """A θ and the cost there."""
 
     theta: Array

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from scanfit.errors import InputError, nearest
-from scanfit.writers.folders import check_writable, replace_files
+from scanfit.storage.folders import check_writable, replace_files
 
 NAMES = ("jpsi", "resonances")
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.lineshape import LineShape
-from scanfit.writers.rootbytes import Tree, root_file
-from scanfit.writers.rootobjects import symmetric_matrix
+from scanfit.storage.root_bytes import Tree, root_file
+from scanfit.storage.root_objects import symmetric_matrix
 
 # BESIII's scan (arXiv:2206.13674): energy and its error in MeV, luminosity in 1/pb.
 POINTS = np.array(

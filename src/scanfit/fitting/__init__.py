@@ -1,1 +1,1 @@
-"""Minimising a cost, and everything that is learnt from one fit or from many."""
+"""One fit: its minimum, its errors and its budget."""

@@ -13,8 +13,8 @@ from scanfit.cost.chi2 import Chi2, predicted_shifts, with_energy_term
 from scanfit.cost.likelihood import Likelihood
 from scanfit.cost.prediction import Predictor
 from scanfit.errors import InputError, ModelError, Warn, nearest
-from scanfit.fitting.descent import TOLERANCE, Descent, descend
-from scanfit.fitting.minimum import Minimum, finish, minimise
+from scanfit.fitting.minimiser.descent import TOLERANCE, Descent, descend
+from scanfit.fitting.minimiser.minimum import Minimum, finish, minimise
 from scanfit.fitting.problem import METHODS, Problem
 from scanfit.models import Evaluator
 
@@ -32,10 +32,12 @@ class Fitter:
         if self.method not in METHODS:
             raise InputError(f"{self.method!r} is no method{nearest(self.method, METHODS)}")
         layout, evaluator = problem.measurement.layout, Evaluator()
-        self.points = Predictor(layout, problem.models, problem.parameters, evaluator, all_cells=False)
-        self.cells = self.points
+        self.predictor = Predictor(layout, problem.models, problem.parameters, evaluator, all_cells=False)
+        self.cell_predictor = self.predictor
         if not layout.used.all():
-            self.cells = Predictor(layout, problem.models, problem.parameters, evaluator, all_cells=True)
+            self.cell_predictor = Predictor(
+                layout, problem.models, problem.parameters, evaluator, all_cells=True
+            )
 
     def with_outcome(self, observed: Array, centres: Array) -> Self:
         """For another outcome of the same experiment and of the outside measurements."""
@@ -46,25 +48,25 @@ class Fitter:
         return other
 
     def chi2(self) -> Chi2:
-        return Chi2(self.problem.measurement, self.points, self.problem.parameters)
+        return Chi2(self.problem.measurement, self.predictor, self.problem.parameters)
 
     def chi2_without_energy_term(self) -> Chi2:
         measurement = self.problem.measurement
-        return Chi2(measurement, self.points, self.problem.parameters, measurement.shifts)
+        return Chi2(measurement, self.predictor, self.problem.parameters, measurement.shifts)
 
     def frozen_chi2(self, theta: Array) -> Chi2:
-        measurement, prediction = self.problem.measurement, self.cells(theta)
+        measurement, prediction = self.problem.measurement, self.cell_predictor(theta)
         shifts = predicted_shifts(measurement, prediction.value)
         frozen = with_energy_term(measurement, shifts, prediction.slope[measurement.layout.used])
-        return Chi2(measurement, self.points, self.problem.parameters, frozen)
+        return Chi2(measurement, self.predictor, self.problem.parameters, frozen)
 
     def likelihood(self) -> Likelihood:
-        return Likelihood(self.problem.measurement, self.cells, self.problem.parameters)
+        return Likelihood(self.problem.measurement, self.cell_predictor, self.problem.parameters)
 
     def fit(self, warn: Warn, start: Array | None = None) -> Minimum:
         """Minimise, with the integration checked before and after. A given `start` is taken to be near."""
         near, start = start is not None, self.problem.parameters.start if start is None else start
-        predictor = self.points if self.method == "chi2" else self.cells
+        predictor = self.predictor if self.method == "chi2" else self.cell_predictor
         predictor.verify(start, lambda _: None)
         minimum = self.minimise(start, near=near)
         for _ in range(4):
@@ -142,7 +144,9 @@ class Fitter:
             flipped = np.where(np.arange(len(theta)) == index, -theta, theta)
             with suppress(ModelError):
                 allowed = parameters.lower[index] <= flipped[index] <= parameters.upper[index]
-                if allowed and np.allclose(self.points(flipped).value, self.points(theta).value, 1e-13, 0):
+                if allowed and np.allclose(
+                    self.predictor(flipped).value, self.predictor(theta).value, 1e-13, 0
+                ):
                     theta = flipped
         return theta
 

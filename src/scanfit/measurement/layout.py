@@ -11,7 +11,7 @@ from scanfit.measurement.sites import Sites
 from scanfit.results.points import Uncertainty
 
 
-class Columns:
+class ShiftIndex:
     """Numbers the shifts: one for each channel's own noise, then the per-point ones, then the common ones.
 
     A noise or per-point column stands for an independent draw at every scan point.
@@ -91,7 +91,7 @@ class Layout:
         self, scans: Mapping[str, Scan], channels: Mapping[str, Channel], sources: Mapping[str, Source]
     ) -> None:
         self.scans, self.channels, self.sources = scans, channels, sources
-        self.columns = Columns(channels, sources)
+        self.columns = ShiftIndex(channels, sources)
         self.scan_sites = dict(_spans({name: len(scan.rows) for name, scan in scans.items()}))
         self.cells = dict(_spans({name: int(c.needed.sum()) for name, c in channels.items()}))
         self.points = dict(_spans({name: int(c.used.sum()) for name, c in channels.items()}))

@@ -5,14 +5,14 @@ import numpy as np
 from scanfit.arrays import Array, Indices
 from scanfit.errors import InputError, Warn, nearest
 from scanfit.expressions import Expression, compile_together, constant
-from scanfit.models.binding import Binder, Namespace
-from scanfit.models.born import ENERGY, Scope, Value, require, require_positive
-from scanfit.models.builtin_terms import LeptonPair
-from scanfit.models.constants import ELECTRON_MASS_MEV
-from scanfit.models.radiators import RADIATORS, Radiator
-from scanfit.models.roughness import switches
+from scanfit.models.born.base import ENERGY, Scope, Value, require, require_positive
+from scanfit.models.born.binding import Binder, Namespace
+from scanfit.models.born.builtin_terms import LeptonPair
+from scanfit.models.born.user_terms import Formula
+from scanfit.models.integration.radiators import RADIATORS, Radiator
+from scanfit.models.integration.roughness import switches
 from scanfit.models.spec import ComponentSpec
-from scanfit.models.user_terms import Formula
+from scanfit.physics.constants import ELECTRON_MASS_MEV
 from scanfit.units import Units
 
 _TIGHTEST = 1e-12

@@ -8,11 +8,11 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import ModelError, Warn
-from scanfit.models.born import ENERGY, SLOPE_STEP, Scope
+from scanfit.models.born.base import ENERGY, SLOPE_STEP, Scope
 from scanfit.models.component import Component
-from scanfit.models.integrator import Integrator, Plan, search
+from scanfit.models.integration.integrator import Integrator, Plan, search
+from scanfit.models.integration.quadrature import LEVELS
 from scanfit.models.model import Model
-from scanfit.models.quadrature import LEVELS
 
 Outcome = TypeVar("Outcome")
 Curve = tuple[Array, Array]

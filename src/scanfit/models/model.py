@@ -7,8 +7,8 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, ModelError, Warn
-from scanfit.models.binding import Namespace
-from scanfit.models.born import ENERGY, Scope, Value
+from scanfit.models.born.base import ENERGY, Scope, Value
+from scanfit.models.born.binding import Namespace
 from scanfit.models.component import Component
 from scanfit.models.spec import ComponentSpec
 from scanfit.units import Units

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
-from scanfit.readers.cells import Marks, parse
+from scanfit.readers.text.cells import Marks, parse
 
 ASYMMETRIC = "its errors are asymmetric, and the average of the two sides is used"
 

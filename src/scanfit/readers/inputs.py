@@ -11,7 +11,6 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn, about
-from scanfit.readers import root_objects, text_files
 from scanfit.readers.checksums import checksum
 from scanfit.readers.decoding import read_start, status_of
 from scanfit.readers.reading import Reading
@@ -23,9 +22,11 @@ from scanfit.readers.references import (
     split_reference,
     without_credentials,
 )
-from scanfit.readers.root_tables import root_table
-from scanfit.readers.rootfiles import RootFile, TreeFile
+from scanfit.readers.root import objects as root_objects
+from scanfit.readers.root.files import RootFile, TreeFile
+from scanfit.readers.root.tables import root_table
 from scanfit.readers.table import Table
+from scanfit.readers.text import formats as text_files
 
 __all__ = ["Inputs", "Reading", "is_object_reference"]
 

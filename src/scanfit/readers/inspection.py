@@ -10,12 +10,12 @@ from typing import Any
 
 from scanfit.errors import InputError, about, counted
 from scanfit.readers.columns import Column
-from scanfit.readers.histograms import binning_of, labels_of
 from scanfit.readers.inputs import Inputs, locate, plain_file
 from scanfit.readers.references import is_url, shown, split_reference, without_credentials
-from scanfit.readers.root_objects import family_of, read_matrix, read_values, reading_of
-from scanfit.readers.root_tables import branches_of
-from scanfit.readers.rootfiles import DIRECTORY_CLASSES, RootFile
+from scanfit.readers.root.files import DIRECTORY_CLASSES, RootFile
+from scanfit.readers.root.histograms import binning_of, labels_of
+from scanfit.readers.root.objects import family_of, read_matrix, read_values, reading_of
+from scanfit.readers.root.tables import branches_of
 from scanfit.readers.table import Table
 
 _SHOWN_VALUES = 4

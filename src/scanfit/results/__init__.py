@@ -1,1 +1,1 @@
-"""Plain records of what a fit or a study found: all that the writers ever see."""
+"""Plain records of what a fit or a study found: all that storage and reporting ever see."""

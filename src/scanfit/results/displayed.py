@@ -5,11 +5,11 @@ class Displayed:
     """Shows itself as tables, in a terminal and in a notebook."""
 
     def __repr__(self) -> str:
-        from scanfit.writers.display import as_text
+        from scanfit.reporting.display import as_text
 
         return as_text(self)
 
     def _repr_html_(self) -> str:
-        from scanfit.writers.display import as_html
+        from scanfit.reporting.display import as_html
 
         return as_html(self)

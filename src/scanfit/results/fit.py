@@ -98,12 +98,12 @@ class Result(Displayed):
 
         Past 1,000 data points the ROOT file holds the parts of V, and the matrix itself only if `dense`.
         """
-        from scanfit.writers.saving import save_result
+        from scanfit.saving import save_result
 
         save_result(self, folder, plots=plots, dense=dense)
 
     def to_hist(self, channel: str) -> "dict[str, hist.Hist[Any]]":
         """A channel's `data`, `fit` and `pull` histograms: one bin a point, in order of energy."""
-        from scanfit.writers.histograms import channel_histograms
+        from scanfit.storage.histograms import channel_histograms
 
         return channel_histograms(self, channel)

@@ -15,14 +15,14 @@ from scanfit.results.fit import Result
 class Study(Displayed):
     def save(self, folder: str | PathLike[str], *, plots: bool = False) -> None:
         """Write a JSON and a ROOT file into `folder`, and with `plots` its plots into `plots/` there."""
-        from scanfit.writers.saving import save_study
+        from scanfit.saving import save_study
 
         save_study(self, folder, plots=plots)
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
         """Read back what `save` wrote, from the JSON file or from a folder that holds just one such."""
-        from scanfit.writers.saving import read_study
+        from scanfit.saving import read_study
 
         return read_study(cls, path)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from scanfit.arrays import Indices
 from scanfit.errors import InputError
-from scanfit.readers.rootfiles import guarded
+from scanfit.readers.root.files import guarded
 
 # How much is read at once, uncompressed, unless single baskets are larger.
 CHUNK_BYTES = 16_000_000

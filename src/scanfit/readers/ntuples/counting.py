@@ -25,7 +25,7 @@ from scanfit.readers.ntuples.tasks import (
     survey,
 )
 from scanfit.readers.ntuples.variables import Column
-from scanfit.readers.rootfiles import TreeFile
+from scanfit.readers.root.files import TreeFile
 
 # Enough work to outweigh opening the file again, and few enough entries to share a file between workers.
 CHUNKS_IN_A_TASK = 4

@@ -17,7 +17,7 @@ from scanfit.readers.ntuples.loops import Block
 from scanfit.readers.ntuples.tally import Job, Sums, Tally
 from scanfit.readers.ntuples.variables import Variable, VariableSize
 from scanfit.readers.references import without_credentials
-from scanfit.readers.rootfiles import TreeFile, open_tree
+from scanfit.readers.root.files import TreeFile, open_tree
 
 # A block is small enough for its arrays to stay in the processor's cache,
 # and for every intermediate value of every cut to be kept while it is counted.

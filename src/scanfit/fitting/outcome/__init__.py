@@ -1,0 +1,1 @@
+"""What follows a fit: the budget, the pulls, the curves and the warnings."""

@@ -1,0 +1,127 @@
+"""The fitted line shapes on grids fine enough to draw."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.errors import ModelError
+from scanfit.fitting.minimiser.minimum import Minimum
+from scanfit.results.points import Curve
+
+MOST_POINTS = 1500
+# How far a straight line between neighbours may miss the curve, relative to the curve.
+SAG = 2e-3
+
+
+class Curves(Mapping[str, Curve]):
+    """Computed when first asked for: a curve costs more than the fit, and most fits are never drawn."""
+
+    def __init__(self, minimum: Minimum, energies: Mapping[str, Array]) -> None:
+        self._minimum, self._energies = minimum, energies
+        self._curves: dict[str, Curve] = {}
+
+    def __getitem__(self, channel: str) -> Curve:
+        if channel not in self._curves:
+            self._curves[channel] = _Tracer(self._minimum, channel, self._energies[channel]).curve()
+        return self._curves[channel]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._energies)
+
+    def __len__(self) -> int:
+        return len(self._energies)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+class _Tracer:
+    def __init__(self, minimum: Minimum, channel: str, energies: Array) -> None:
+        self._minimum, self._energies = minimum, np.unique(energies)
+        predictor = minimum.cost.predictor
+        self._part, self._evaluator = predictor.parts[channel], predictor.evaluator
+        self._values = minimum.cost.parameters.values(minimum.theta)
+        self._knots, which = np.unique(predictor.energy[self._part.span], return_inverse=True)
+        self._columns = {
+            name: np.bincount(which, column) / np.bincount(which)
+            for name, column in self._part.columns.items()
+        }
+
+    def curve(self) -> Curve:
+        energy, value = self._grid()
+        model, minimum = self._part.model, self._minimum
+        gradient = np.zeros((len(energy), len(minimum.theta)))
+        for index in self._part.depends_on:
+            theta, step = minimum.theta.copy(), minimum.steps[index]
+            theta[index] += step if theta[index] + step <= minimum.cost.parameters.upper[index] else -step
+            moved = self._value(energy, minimum.cost.parameters.values(theta))
+            gradient[:, index] = (moved - value) / (theta - minimum.theta)[index]
+        variance = minimum.variances(gradient)
+
+        def component(name: str) -> Array:
+            return _where_defined(
+                lambda at: self._evaluator.components(model, at, self._values, self._columns_at(at))[name],
+                energy,
+            )
+
+        components = {name: component(name) for name in model.component_names}
+        return Curve(energy, value, np.sqrt(np.maximum(variance, 0)), components)
+
+    def _grid(self) -> tuple[Array, Array]:
+        low, high = self._energies[[0, -1]]
+        margin = 0.02 * (high - low) or 1e-3 * high
+        low, high = low - margin, high + margin
+        parts = [
+            np.linspace(low, high, 161),
+            self._energies if len(self._energies) <= 200 else self._energies[[0, -1]],
+        ]
+        for centre, width in self._part.model.features(self._values, self._part.columns):
+            parts.append(centre + width * np.sinh(np.linspace(-3, 3, 41)))
+        energy = np.unique(np.concatenate(parts))
+        energy = energy[(energy >= low) & (energy <= high)]
+        value = self._value(energy, self._values)
+        inside = np.isfinite(value) | ((energy >= self._energies[0]) & (energy <= self._energies[-1]))
+        energy, value = energy[inside], value[inside]
+        coarse = np.arange(len(energy) - 1)
+        for _ in range(12):
+            if not len(coarse) or len(energy) + len(coarse) > MOST_POINTS:
+                break
+            middle = (energy[coarse] + energy[coarse + 1]) / 2
+            found = self._value(middle, self._values)
+            floor = 1e-4 * np.max(np.abs(np.nan_to_num(value)))
+            sags = np.abs(found - (value[coarse] + value[coarse + 1]) / 2) > SAG * (np.abs(found) + floor)
+            split = coarse[sags]
+            energy, value = (
+                np.insert(energy, split + 1, middle[sags]),
+                np.insert(value, split + 1, found[sags]),
+            )
+            left = split + np.arange(len(split))
+            coarse = np.sort(np.concatenate([left, left + 1]))
+        return energy, value
+
+    def _columns_at(self, energy: Array) -> dict[str, Array]:
+        """A column is known at the points only; between them it is drawn smooth, without overshoot."""
+        if not self._columns or len(self._knots) < 3:
+            return {name: np.interp(energy, self._knots, column) for name, column in self._columns.items()}
+        from scipy.interpolate import pchip_interpolate
+
+        inside = np.clip(energy, self._knots[0], self._knots[-1])
+        return {
+            name: pchip_interpolate(self._knots, column, inside) for name, column in self._columns.items()
+        }
+
+    def _value(self, energy: Array, values: Mapping[str, float]) -> Array:
+        return _where_defined(
+            lambda at: self._evaluator.evaluate(self._part.model, at, values, self._columns_at(at))[0], energy
+        )
+
+
+def _where_defined(function: Callable[[Array], Array], energy: Array) -> Array:
+    try:
+        return function(energy)
+    except ModelError:
+        if len(energy) == 1:
+            return np.full(1, np.nan)
+        return np.concatenate([_where_defined(function, half) for half in np.array_split(energy, 2)])

@@ -1,0 +1,1 @@
+"""Reads what an analysis file names, and assembles the problem to fit."""

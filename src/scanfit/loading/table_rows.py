@@ -1,0 +1,142 @@
+"""The rows of a scan or a channel, and their columns: what expressions, selections and paths refer to."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from scanfit.arrays import Array, Mask
+from scanfit.errors import InputError, nearest
+from scanfit.expressions import Expression, parse
+from scanfit.readers.table import Table
+
+# Products and squares of a few such numbers still fit a float.
+LARGEST = 1e30
+_PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
+
+
+def has_placeholder(path: str) -> bool:
+    return _PLACEHOLDER.search(path) is not None
+
+
+class TableRows:
+    """`tables` are searched in order. `needed` marks the rows at which inputs must have a value."""
+
+    def __init__(self, tables: Sequence[Table], rows: int) -> None:
+        self.tables, self.rows = tables, rows
+        self.needed: Mask = np.ones(rows, dtype=bool)
+        # Each name that was looked up, and whether as text.
+        self.asked: dict[str, bool] = {}
+
+    @property
+    def names(self) -> list[str]:
+        return [name for table in self.tables for name in table.names]
+
+    def has(self, name: str) -> bool:
+        return any(table.find(name) for table in self.tables)
+
+    def table_of(self, name: str) -> Table:
+        # An exact name in the scan's table comes before another letter case in the channel's.
+        exact = [table for table in self.tables if name in table.names]
+        for table in exact or self.tables:
+            if table.find(name):
+                self.asked.setdefault(name, False)
+                return table
+        if not self.tables:
+            raise InputError(f"{name!r} would be a column, but there is no table")
+        searched = " or ".join(table.name for table in self.tables)
+        raise InputError(f"there is no column {name!r} in {searched}{nearest(name, self.names)}")
+
+    def column(self, name: str, needed: Mask | None = None) -> Array:
+        return self.table_of(name).numbers(name, self.needed if needed is None else needed)
+
+    def texts(self, name: str, needed: Mask) -> list[str]:
+        table = self.table_of(name)
+        self.asked[name] = True
+        return [table.text(name, row) if wanted else "" for row, wanted in enumerate(needed)]
+
+    def fill(self, path: str, row: int) -> str:
+        """`path` with each {column} or {column:format} replaced by the row's cell."""
+        return _PLACEHOLDER.sub(lambda it: self._cell(it[1], row, it[2] or ""), path)
+
+    def _cell(self, name: str, row: int, format_spec: str) -> str:
+        text = self.table_of(name).text(name, row, format_spec)
+        # A decimal comma is the spreadsheet's doing; the files were named with a point.
+        return text.replace(",", ".") if re.fullmatch(r"\d+,\d+", text) else text
+
+    def parse(self, text: str) -> Expression:
+        # A column's full name needs no backticks when it stands alone, whatever characters it has.
+        whole = text.strip()
+        if not whole.isidentifier() and whole in self.names and not _is_numeral(whole) and "`" not in whole:
+            return parse(f"`{whole}`")
+        expression = parse(text)
+        expression.check_formula()
+        return expression
+
+    def _names_in(self, expression: Expression) -> list[str]:
+        return sorted(expression.names | expression.optional_names.intersection(self.names))
+
+    def variables(self, expression: Expression, needed: Mask) -> dict[str, Any]:
+        return {
+            name: np.array(self.texts(name, needed))
+            if name in expression.text_names
+            else self.column(name, needed)
+            for name in self._names_in(expression)
+        }
+
+    def evaluate(self, expression: Expression, variables: dict[str, Any]) -> Array:
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(expression.evaluate(variables), self.rows).astype(float)
+
+    def select(self, text: str, among: Mask, energy: Callable[[], Array]) -> Mask:
+        """The rows `among` that pass. W is the energy, unless a column is called so."""
+        expression = self.parse(text)
+        variables: dict[str, Any] = {}
+        for name in self._names_in(expression):
+            if name == "W" and not self.has(name):
+                variables[name] = energy()
+            elif name in expression.text_names:
+                variables[name] = np.array(self.texts(name, among))
+            else:
+                variables[name] = self.column(name, np.zeros(self.rows, dtype=bool))
+        outcome = self.evaluate(expression, variables)
+        # An empty cell does no harm in a row that is dropped whatever the cell might hold.
+        numeric = sorted(variables.keys() - expression.text_names)
+        could_pass = outcome != 0
+        for stand_in in (-1e300, -1.0, 0.0, 1.0, 1e300):
+            filled = {name: np.nan_to_num(variables[name], nan=stand_in) for name in numeric}
+            could_pass |= self.evaluate(expression, variables | filled) != 0
+        for name in numeric:
+            if self.has(name):
+                self.column(name, among & could_pass)
+            else:
+                require_finite(variables[name], among & could_pass)
+        require_finite(outcome, among & could_pass)
+        chosen: Mask = among & (outcome != 0) & could_pass
+        if not chosen.any():
+            raise InputError(f"no point passes {text!r}")
+        return chosen
+
+
+def _is_numeral(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def require(good: Mask, values: Array, needed: Mask, complaint: str) -> None:
+    """Refuse the first needed row that is not `good`."""
+    bad = np.flatnonzero(needed & ~good)
+    if len(bad):
+        where = (
+            f" in row {bad[0] + 1}" if len(np.unique(values[needed])) > 1 or np.isnan(values[bad[0]]) else ""
+        )
+        raise InputError(f"{values[bad[0]]:g}{where} {complaint}".replace("nan", "NaN", 1))
+
+
+def require_finite(values: Array, needed: Mask) -> None:
+    require(np.isfinite(values), values, needed, "is not a finite number")
+    require(np.abs(values) < LARGEST, values, needed, "is too large to be meant")

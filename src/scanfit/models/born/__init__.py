@@ -1,0 +1,1 @@
+"""Born terms: the cross section before radiation and spread."""

@@ -1,0 +1,1 @@
+"""The integrals over radiation and beam spread."""

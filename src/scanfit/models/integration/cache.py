@@ -1,0 +1,45 @@
+"""A store of recent results with a bounded memory."""
+
+from collections.abc import Callable, Hashable
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from scanfit.models.born.base import Value
+
+# A generous allowance for an entry's key and bookkeeping.
+_ENTRY_BYTES = 4096
+
+
+class Sized(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+Stored = TypeVar("Stored", bound=Sized)
+
+
+def fingerprint(value: Value) -> Hashable:
+    """A number, an array or None, as part of a key."""
+    if type(value) is np.ndarray:
+        return tuple(value.tolist()) if value.dtype.kind in "OT" else value.tobytes()
+    hashable: Hashable = value
+    return hashable
+
+
+class Cache(Generic[Stored]):
+    """Forgets what was used longest ago."""
+
+    def __init__(self, megabytes: int) -> None:
+        self._entries: dict[Hashable, Stored] = {}
+        self._free = megabytes * 2**20
+
+    def get(self, key: Hashable, compute: Callable[[], Stored]) -> Stored:
+        entry = self._entries.pop(key, None)
+        if entry is None:
+            entry = compute()
+            self._free -= entry.nbytes + _ENTRY_BYTES
+            while self._free < 0 and self._entries:
+                self._free += self._entries.pop(next(iter(self._entries))).nbytes + _ENTRY_BYTES
+        self._entries[key] = entry
+        return entry

@@ -1,0 +1,99 @@
+"""Integration rules for radiation and spread, on panels that follow the Born term's sharp features.
+
+Ranges are measured as a depth W − E below the point, which keeps its digits however small the spread is.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.models.integration.kernel import Kernel, gaussian_kernel
+from scanfit.models.integration.quadrature import Panels, Resolution, Rule, ladder, singular_rule
+from scanfit.models.integration.radiators import Radiator
+from scanfit.models.integration.setting import Setting
+
+
+@cache
+def _core_edges(core: tuple[float, ...]) -> Array:
+    return np.union1d(np.negative(core[:-1]), core[:-1])
+
+
+def _born_edges(setting: Setting, first: Array, last: Array, resolution: Resolution) -> list[Array]:
+    """Where to cut the range so that the Born term is smooth on every panel."""
+    energy, edges = setting.energy, []
+    for depth, size in setting.features():
+        span = (np.maximum(last - depth, depth - first) / size).max()
+        edges.append(depth + size * ladder(resolution.ratio, span, mirrored=True))
+    # Cross sections rise as a power of 1/E.
+    fall = (energy / (energy - last)).max()
+    if fall > 2:
+        edges.append(energy - energy / ladder(2.0, fall)[1:])
+    if resolution.even_panels > 1:
+        edges.append(first + (last - first) * (np.arange(1, resolution.even_panels) / resolution.even_panels))
+    return edges
+
+
+def _smeared(setting: Setting, spread: Array, resolution: Resolution) -> Rule:
+    reach = resolution.reach * spread
+    edges = [spread * _core_edges(resolution.core), *_born_edges(setting, -reach, reach, resolution)]
+    panels = Panels.between(edges, -reach, reach)
+    depth, weights = panels.nodes(resolution.order)
+    kernel = gaussian_kernel(depth, spread[:, 0][panels.owner])
+    return Rule(setting.energy[:, 0][panels.owner] - depth, kernel * weights, panels.owner)
+
+
+def _radiated_and_smeared(
+    setting: Setting, radiator: Radiator, spread: Array, resolution: Resolution
+) -> Rule:
+    kernel = Kernel(radiator, setting.energy, spread, setting.x_max, setting.w_min, resolution)
+    reach, last = resolution.reach * spread, kernel.deepest
+    edges = [
+        spread * _core_edges(resolution.core),
+        reach * ladder(resolution.ratio, (last / reach).max()),
+        *kernel.edges,
+        *_born_edges(setting, -reach, last, resolution),
+    ]
+    panels = Panels.between(edges, -reach, last)
+    depth, weights = panels.nodes(resolution.order)
+    energy = setting.energy[:, 0][panels.owner] - depth
+    return Rule(energy, kernel.at(depth, panels) * weights, panels.owner)
+
+
+def _radiated(setting: Setting, radiator: Radiator, resolution: Resolution) -> Rule:
+    """Its weights are those of the value alone."""
+    energy, last = setting.energy, setting.cut_depth()
+    # The first panel holds F's singularity, and stays well clear of every other.
+    soft = np.minimum(last, energy / 100)
+    for depth, size in setting.features():
+        soft = np.minimum(soft, np.hypot(depth, size))
+    soft = soft * (resolution.ratio / 4) ** 3 / 128
+    edges = [soft * ladder(resolution.ratio, (last / soft).max())]
+    edges += [np.maximum(edge, soft) for edge in _born_edges(setting, soft, last, resolution)]
+    panels = Panels.between(edges, np.zeros(energy.shape), last)
+    # Nodes are cheap without a kernel, and the slope, a difference, can use the extra digits.
+    order = resolution.order + 2
+    depth, weights = panels.nodes(order)
+    exponent, singular, firsts = radiator.exponent(energy), singular_rule(order), panels.start == 0
+    depth[:, firsts] = (soft * singular.nodes).T
+    weights[:, firsts] = (soft * singular.weights(exponent)).T
+    beam = energy[:, 0][panels.owner]
+    loss = depth / beam
+    weights *= radiator.density(loss * (2 - loss), exponent[:, 0][panels.owner]) * (1 - loss) * (2 / beam)
+    return Rule(beam - depth, weights[None], panels.owner)
+
+
+def direct_rule(setting: Setting, resolution: Resolution) -> Rule:
+    """The rule for a spread and a cut that do not depend on W. Without a spread it gives no slope."""
+    radiator, spread = setting.radiator, setting.spread
+    if radiator is None:
+        assert spread is not None
+        return _smeared(setting, spread, resolution)
+    if spread is None:
+        rule = _radiated(setting, radiator, resolution)
+    else:
+        rule = _radiated_and_smeared(setting, radiator, spread, resolution)
+    if setting.w_min is not None:
+        # w_min often sits on a square root's threshold, which rounding must not take a node across.
+        np.maximum(rule.energy, (1 + 1e-14) * setting.w_min[:, 0][rule.owner], out=rule.energy)
+    return rule

@@ -1,0 +1,193 @@
+"""Radiation and spread applied to a component, with the work that components and calls can share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.errors import ModelError
+from scanfit.models.born.base import ENERGY, Scope, Value
+from scanfit.models.born.builtin_terms import pole_terms
+from scanfit.models.component import Component
+from scanfit.models.integration.cache import Cache, fingerprint
+from scanfit.models.integration.closed_form import convergence, observed_pole_terms
+from scanfit.models.integration.convolution import direct_rule
+from scanfit.models.integration.nested import needs_nesting, nested_rule
+from scanfit.models.integration.quadrature import LEVELS, Rule
+from scanfit.models.integration.roughness import Features, hidden_features
+from scanfit.models.integration.setting import FINEST, Setting, describe, stages
+
+# The closed form is chosen with room to spare, so that a minimiser does not meet its limit.
+_CLOSED_FORM_CHOICE, _CLOSED_FORM_LIMIT = 0.55, 0.75
+# The least change of the value over one spread at which `direct_slope` keeps enough digits.
+_STEEP = 3e-4
+
+
+class Plan(NamedTuple):
+    """How a component is integrated. Only a check changes it, so it is constant during a minimisation.
+
+    With `direct_slope`, the slope comes from the Gaussian's derivative. That is half the work of a
+    difference, but loses digits where the shape varies over far more than the spread.
+    `hidden` are sharp features that a search has found.
+    """
+
+    level: int = 0
+    direct_slope: bool = False
+    closed_form: bool = False
+    hidden: Features = ()
+
+
+def search(component: Component, scope: Scope) -> Features:
+    """What is sharp in the Born term, as the first point sees it, and is not yet known."""
+    if component.pair is not None:
+        return ()
+    setting = describe(component, scope)
+    peaks = [(np.ravel(centre)[0], np.ravel(width)[0]) for centre, width in setting.peaks]
+    thresholds = [np.ravel(threshold)[0] for threshold in setting.thresholds]
+
+    def born(energy: Array) -> Array:
+        values = component.born.value(component.rows(scope, slice(1), energy))
+        return np.where(np.isfinite(values), values, 0.0)
+
+    try:
+        return hidden_features(born, *setting.extent(), peaks, thresholds)
+    except ModelError:
+        # The search also covers energies between the points' ranges, where nothing need be defined.
+        return ()
+
+
+class Integrator:
+    def __init__(self) -> None:
+        self._results: Cache[Array] = Cache(megabytes=4)
+        self._rules: Cache[Rule] = Cache(megabytes=16)
+
+    def first_plan(self, component: Component, scope: Scope) -> Plan:
+        """The cheapest plan that is likely to pass the check."""
+        spread, x_max, w_min = component.stages(scope)
+        if spread is None or component.running_stages:
+            return Plan()
+        closed = False
+        if component.pair is not None and component.spec.isr == "three-term":
+            mass, width, _ = component.pair.expansion(scope)
+            closed = convergence(scope[ENERGY], mass, width, spread, x_max, w_min) < _CLOSED_FORM_CHOICE
+        plan = Plan(direct_slope=True, closed_form=closed)
+        value, slope = np.abs(self.observe(component, scope, plan))
+        return plan._replace(
+            direct_slope=bool(np.all((slope + 0.01 * slope.max()) * spread >= _STEEP * value))
+        )
+
+    def observe(self, component: Component, scope: Scope, plan: Plan) -> Array:
+        """The value and the slope, unscaled, as a new array of shape (2, points)."""
+        points = scope[ENERGY].tobytes()
+        if component.pair is not None and not component.running_stages:
+            mass, width, coefficients = component.pair.expansion(scope)
+            spread_and_cut = component.stages(scope)
+            terms = self._results.get(
+                (points, mass, width, component.radiator, plan, *map(fingerprint, spread_and_cut)),
+                lambda: self._pole_terms(component, scope, plan, mass, width, spread_and_cut),
+            )
+            observed: Array = np.dot(coefficients, terms.reshape(3, -1)).reshape(2, -1)
+            return observed
+        inputs = [fingerprint(scope[name]) for name in (*component.unscaled_names, *component.columns)]
+        return self._results.get(
+            (component, points, plan, *inputs),
+            lambda: self._integrate(component, scope, plan, component.born.value),
+        ).copy()
+
+    def _pole_terms(
+        self,
+        component: Component,
+        scope: Scope,
+        plan: Plan,
+        mass: float,
+        width: float,
+        spread_and_cut: tuple[Value, Value, Value],
+    ) -> Array:
+        energy, radiator = scope[ENERGY], component.radiator
+        if (
+            plan.closed_form
+            and radiator is not None
+            and spread_and_cut[0] is not None
+            and width > FINEST * mass > FINEST * 100 * radiator.electron_mass
+            and convergence(energy, mass, width, *spread_and_cut) < _CLOSED_FORM_LIMIT
+        ):
+            return observed_pole_terms(radiator, energy, mass, width, *spread_and_cut)
+        return self._integrate(component, scope, plan, lambda at: pole_terms(at[ENERGY], mass, width))
+
+    def _integrate(
+        self, component: Component, scope: Scope, plan: Plan, born: Callable[[Scope], Array]
+    ) -> Array:
+        energy, size = scope[ENERGY], LEVELS[plan.level].batch
+        nested = needs_nesting(component, scope)
+        if nested:
+            size = max(size // 16, 1)
+        pieces = []
+        for start in range(0, len(energy), size):
+            batch = component.rows(scope, slice(start, start + size), energy[start : start + size])
+            rule = self._shared_rule(component, batch, plan, nested)
+            values = born(component.rows(batch, rule.owner, rule.energy))
+            pieces.append(rule.integrate(values))
+            if not np.isfinite(pieces[-1]).all():
+                raise _undefined(component, rule, values)
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
+
+    def _shared_rule(self, component: Component, scope: Scope, plan: Plan, nested: bool) -> Rule:
+        setting = describe(component, scope, plan.hidden)
+        parts = [setting.energy, setting.spread, setting.x_max, setting.w_min, *setting.thresholds]
+        parts += [part for peak in setting.peaks for part in peak]
+        if component.running_stages:
+            parts += [component, *(scope[name] for name in (*component.shape_names, *component.columns))]
+        key = (
+            setting.radiator,
+            plan.level,
+            plan.direct_slope,
+            nested,
+            len(setting.peaks),
+            *map(fingerprint, parts),
+        )
+        return self._rules.get(key, lambda: _rule(component, scope, setting, plan, nested))
+
+
+def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan, nested: bool) -> Rule:
+    resolution = LEVELS[plan.level]
+    if setting.w_min is not None:
+        above = setting.energy > setting.w_min * (1 + 100 * FINEST)
+        if not above.all():
+            point = above.argmin()
+            raise ModelError(
+                f"{component.key}.w_min: the point at W = {setting.energy.flat[point]:.9g} is not above "
+                f"w_min = {setting.w_min.flat[point]:.9g}; lower w_min, or leave the point out with select"
+            )
+    spread = 0.0 if setting.spread is None else setting.spread
+    if plan.direct_slope and not nested and (spread / setting.energy).min() > 1e-6:
+        return direct_rule(setting, resolution)
+
+    # Otherwise the value is the mean, and the slope the difference, of two points close on either side.
+    ends = setting.energy + setting.smooth_distance() * np.array([-resolution.step, resolution.step])
+    index = np.arange(len(ends)).repeat(2)
+    pairs, scope = setting.rows(index, ends.reshape(-1, 1)), component.rows(scope, index, ends.ravel())
+    if component.running_stages:
+        pairs = replace(stages(component, scope), peaks=pairs.peaks, thresholds=pairs.thresholds)
+    if nested and pairs.spread is not None:
+        rule = nested_rule(component, scope, pairs, resolution)
+    else:
+        rule = direct_rule(pairs, resolution)
+    owner, upper = np.divmod(rule.owner, 2)
+    per_gap = (2 * upper - 1) / (ends[:, 1] - ends[:, 0])[owner]
+    return Rule(rule.energy, np.array([0.5 * rule.weights[0], per_gap * rule.weights[0]]), owner)
+
+
+def _undefined(component: Component, rule: Rule, values: Array) -> ModelError:
+    bad = ~np.isfinite(values).reshape(-1, *rule.energy.shape).all(axis=0)
+    if not bad.any():
+        return ModelError(f"{component.key}: the model is too large to compute with")
+    low, high = rule.energy[bad].min(), rule.energy[bad].max()
+    message = f"{component.key}: the Born term is NaN or infinite between W = {low:.9g} and {high:.9g}"
+    if bad.all() or high > rule.energy[~bad].min():
+        return ModelError(f"{message}; it must be a number wherever radiation or the spread takes the energy")
+    if component.radiator is None:
+        return ModelError(f"{message}, which the spread reaches; make it zero below its threshold, with max")
+    remedy = "raise w_min" if component.spec.x_max is None else "replace x_max by w_min, and raise w_min"
+    return ModelError(f"{message}, which radiation reaches; {remedy} to the threshold")

@@ -1,0 +1,64 @@
+"""Spread over radiation, one integral inside the other: slow, but with none of the kernel's assumptions."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scanfit.arrays import Array, Indices
+from scanfit.models.born.base import ENERGY, Scope
+from scanfit.models.component import Component
+from scanfit.models.integration.convolution import direct_rule
+from scanfit.models.integration.quadrature import Resolution, Rule
+from scanfit.models.integration.setting import FINEST, Setting, as_column
+
+# The share of the energy beyond which F changes too much within a spread for the kernel.
+_WIDE_SPREAD = 0.01
+
+
+def needs_nesting(component: Component, scope: Scope) -> bool:
+    """Whether the spread is very wide, or the cut follows the energy within it."""
+    spread = component.stages(scope)[0]
+    if component.radiator is None or spread is None:
+        return False
+    return component.running_cut or bool((spread > _WIDE_SPREAD * scope[ENERGY]).any())
+
+
+def nested_rule(component: Component, scope: Scope, setting: Setting, resolution: Resolution) -> Rule:
+    """Its weights are those of the value alone."""
+    energy, spread = setting.energy, setting.spread
+    assert spread is not None
+
+    def radiation(index: Indices, beam: Array) -> Setting:
+        _, *cuts = component.stages(component.rows(scope, index, beam[:, 0]))
+        x_max, w_min = (cut if cut is None else np.full(beam.shape, as_column(cut)) for cut in cuts)
+        return replace(setting.rows(index, beam), spread=None, x_max=x_max, w_min=w_min)
+
+    def lowest(beam: Array) -> Array:
+        return beam - radiation(np.arange(len(beam)), beam).cut_depth()
+
+    # The radiated shape is also sharp where the cut passes over a feature. Newton's method finds where.
+    rate = (lowest(energy + spread) - lowest(energy - spread)) / (2 * spread)
+    rate = np.where(np.abs(rate) > 1e-9, rate, 1e-9)
+    reach, images = resolution.reach * spread, []
+    for centre, width in [*setting.peaks, *((threshold, 1e-3 * spread) for threshold in setting.thresholds)]:
+        image = energy
+        for _ in range(3):
+            image = np.clip(image, energy - reach, energy + reach)
+            image = image + (centre - lowest(image)) / rate
+        images.append((image, width / np.abs(rate)))
+
+    thresholds = list(setting.thresholds)
+    if setting.w_min is not None:
+        # Where the energy within the spread meets w_min, which may itself move with it.
+        thresholds.append(energy - setting.cut_depth() / np.maximum(1 - rate, 1e-6))
+    smearing = Setting(energy, spread, None, None, None, [*setting.peaks, *images], thresholds)
+    outer = direct_rule(smearing, resolution)
+    owner = outer.owner.repeat(resolution.order)
+    beams, weights = radiation(owner, outer.energy.T.reshape(-1, 1)), outer.weights[0].T.ravel()
+    if beams.w_min is not None:
+        # Nothing is produced below w_min. Such nodes lose their weight, and move to where a rule exists.
+        lowest_beam = beams.w_min * (1 + FINEST)
+        weights = weights * (beams.energy > lowest_beam)[:, 0]
+        beams = replace(beams, energy=np.maximum(beams.energy, lowest_beam))
+    inner = direct_rule(beams, resolution)
+    return Rule(inner.energy, inner.weights * weights[inner.owner], owner[inner.owner])

@@ -1,0 +1,92 @@
+"""Finding where a Born term is not smooth, beyond the peaks that are declared."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.expressions import Expression
+from scanfit.expressions.functions import COMPARISONS, FUNCTIONS
+from scanfit.expressions.nodes import Call, Chain, Node, walk
+from scanfit.models.born.base import ENERGY
+from scanfit.models.integration.quadrature import ladder
+
+# Pairs of a centre and a width.
+Features = tuple[tuple[float, float], ...]
+
+MOST_FEATURES = 12
+
+_SWITCH_AT_EQUALITY = [FUNCTIONS[name] for name in (*COMPARISONS, "min", "max")]
+_SWITCH_AT_ZERO = [FUNCTIONS[name] for name in ("abs", "sign", "copysign")]
+_GRID = np.linspace(0, 1, 129)
+_LOBATTO = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
+_HIGHEST_TERMS = np.linalg.inv(np.cos(np.outer(np.arccos(2 * _LOBATTO - 1), np.arange(17))))[-3:].T
+_MOST_PANELS = 400
+
+
+def switches(expressions: Iterable[Expression]) -> list[Expression]:
+    """Functions of W that change sign where one of the expressions has a step or a kink."""
+    found: list[Node] = []
+    for node in walk(*(expression.tree for expression in expressions)):
+        if isinstance(node, Call) and FUNCTIONS[node.function] in _SWITCH_AT_EQUALITY:
+            found.append(Chain(("-",), operands=node.operands))
+        elif isinstance(node, Call) and FUNCTIONS[node.function] in _SWITCH_AT_ZERO:
+            found.append(node.operands[-1])
+    candidates = (Expression("a switch", node) for node in dict.fromkeys(found))
+    return [candidate for candidate in candidates if ENERGY in candidate.names]
+
+
+def sign_changes(function: Callable[[Array], Array], low: float, high: float) -> list[float]:
+    """Where `function` passes between positive and negative, to the last digit."""
+    grid = low + (high - low) * _GRID
+    values = function(grid)
+    if not values.min() < 0 < values.max() and not np.isnan(values[0]):
+        return []
+    positive = values > 0
+    index = (positive[1:] != positive[:-1]).nonzero()[0][:MOST_FEATURES]
+    start, size, side = grid[index, None], grid[1] - grid[0], positive[index, None]
+    while size > 1e-16 * high:
+        size /= len(_GRID) - 1
+        unchanged = (function(start + size * np.arange(1.0, len(_GRID) - 1)) > 0) == side
+        start = start + size * np.logical_and.accumulate(unchanged, axis=1).sum(axis=1, keepdims=True)
+    return [float(root) for root in start[:, 0]]
+
+
+def hidden_features(
+    born: Callable[[Array], Array],
+    low: float,
+    high: float,
+    peaks: Sequence[tuple[float, float]],
+    thresholds: Sequence[float],
+) -> Features:
+    """The (centre, width) of what is sharp in `born` and is not among the `peaks` or `thresholds`.
+
+    Panels are halved until a polynomial describes each; the smallest ones mark the features.
+    """
+    known = [*peaks, *((threshold, 1e-7 * high) for threshold in thresholds)]
+    graded = [centre + width / 4 * ladder(2.0, 4 * high / width, mirrored=True) for centre, width in known]
+    edges = np.concatenate([low * (high / low) ** _GRID[::8], *graded])
+    edges = np.unique(np.clip(edges, low, high))
+    start, size = edges[:-1], np.diff(edges)
+    beside = np.abs(start + size / 2 - np.reshape(thresholds, (-1, 1))) < 3e-8 * high
+    start, size = start[~beside.any(axis=0)], size[~beside.any(axis=0)]
+
+    halved: list[tuple[float, float]] = []
+    largest = 0.0
+    while 0 < len(start) <= _MOST_PANELS:
+        values = born(start[:, None] + size[:, None] * _LOBATTO)
+        height = np.abs(values).max(axis=1)
+        largest = max(largest, height.max())
+        rough = np.abs(values @ _HIGHEST_TERMS).max(axis=1) > 1e-7 * height + 1e-14 * largest
+        rough &= size > 1e-10 * high
+        start, size = start[rough], size[rough] / 2
+        halved += zip(size.tolist(), (start + size).tolist(), strict=True)
+        start, size = np.concatenate([start, start + size]), np.concatenate([size, size])
+
+    found: list[tuple[float, float]] = []
+    for width, centre in sorted(halved):
+        if all(np.hypot(centre - other, extent) > 12 * width for other, extent in found):
+            found.append((centre, width))
+            if len(found) == MOST_FEATURES:
+                break
+    return tuple(found)

@@ -1,0 +1,147 @@
+"""A component's spread, cut and sharp features at some points: all that an integration rule depends on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from scanfit.arrays import Array, Indices
+from scanfit.expressions import Expression
+from scanfit.models.born.base import ENERGY, Scope, Value, require
+from scanfit.models.component import Component
+from scanfit.models.integration.quadrature import LEVELS
+from scanfit.models.integration.radiators import Radiator
+from scanfit.models.integration.roughness import MOST_FEATURES, sign_changes
+
+# The smallest width or spread that is resolved, as a share of the energy.
+FINEST = 1e-11
+_WIDEST_SPREAD = 0.05
+# The panels beside a peak's centre, in widths; and beside a threshold, as a share of its distance.
+_FIRST_AT_PEAK = 0.75
+_FIRST_AT_THRESHOLD = 4e-4
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Each array is a column with a row for each point. With a radiator there is `x_max` or `w_min`.
+
+    `peaks` are pairs of a centre and a width, and `thresholds` are where the Born term has a step, a kink
+    or a root-like rise.
+    """
+
+    energy: Array
+    spread: Array | None
+    radiator: Radiator | None
+    x_max: Array | None
+    w_min: Array | None
+    peaks: Sequence[tuple[Value, Value]] = ()
+    thresholds: Sequence[Value] = ()
+
+    def rows(self, index: Indices, energy: Array) -> "Setting":
+        """The setting of the points at `index`, moved to `energy`."""
+
+        def pick(value: Value) -> Value:
+            return value[index] if type(value) is np.ndarray else value
+
+        return Setting(
+            energy,
+            pick(self.spread),
+            self.radiator,
+            pick(self.x_max),
+            pick(self.w_min),
+            [(pick(centre), pick(width)) for centre, width in self.peaks],
+            [pick(threshold) for threshold in self.thresholds],
+        )
+
+    def cut_depth(self) -> Array:
+        """How far below each point radiation reaches."""
+        if self.x_max is not None:
+            return self.energy * -np.expm1(0.5 * np.log1p(-self.x_max))
+        assert self.w_min is not None
+        return self.energy - self.w_min
+
+    def extent(self) -> tuple[float, float]:
+        """The range of energies in which any level of refinement may need the Born term."""
+        reach = 0.0 if self.spread is None else LEVELS[-1].reach * self.spread
+        low = self.energy - reach if self.w_min is None else self.w_min
+        if self.x_max is not None:
+            low = low * np.sqrt(1 - self.x_max)
+        return float(low.min()), float((self.energy + reach).max())
+
+    def features(self) -> list[tuple[Array, Value]]:
+        """The depth of each sharp feature below each point, and the size of the panels beside it."""
+        energy = self.energy
+        features = [(energy - centre, _FIRST_AT_PEAK * width) for centre, width in self.peaks]
+        for threshold in self.thresholds:
+            depth = energy - threshold
+            distance = np.hypot(depth, 0.0 if self.spread is None else self.spread)
+            features.append((depth, _FIRST_AT_THRESHOLD * distance + FINEST * energy))
+        return features
+
+    def smooth_distance(self) -> Array:
+        """For each point, a distance over which the observed shape changes little."""
+        blur = 1e-7 * self.energy + (0.0 if self.spread is None else self.spread)
+        # A feature shows where it passes the point, and again where it passes the cut.
+        lookouts = [self.energy] if self.radiator is None else [self.energy, self.energy - self.cut_depth()]
+        distance = self.energy / 50
+        for centre, width in [*self.peaks, *((threshold, 0.0) for threshold in self.thresholds)]:
+            for lookout in lookouts if self.w_min is None else lookouts[:1]:
+                distance = np.minimum(distance, np.hypot((lookout - centre) / 8, blur + width / 2))
+        if self.w_min is not None:
+            distance = np.minimum(distance, np.hypot(self.cut_depth() / 8, blur))
+        return distance
+
+
+def as_column(value: Value) -> Value:
+    return value[:, None] if type(value) is np.ndarray else value
+
+
+def stages(component: Component, scope: Scope) -> Setting:
+    """The spread and the cut at the scope's energies, checked."""
+    key, radiator, energy = component.key, component.radiator, scope[ENERGY][:, None]
+    spread, x_max, w_min = map(as_column, component.stages(scope))
+    lowest = 0.0 if radiator is None else 20 * radiator.electron_mass
+    if not lowest < energy.min() <= energy.max() < 1e100:
+        demand = f"above {lowest:.3g}, 20 electron masses (see units.energy)" if lowest else "positive"
+        require((energy > lowest) & (energy < 1e100), f"{key}, the energy", energy, demand)
+    if spread is None and radiator is None:
+        spread = 0.0
+    if spread is not None:
+        require(spread <= _WIDEST_SPREAD * energy, f"{key}.spread", spread, "at most 5% of the energy")
+        spread = np.maximum(spread, FINEST * energy)
+    if x_max is not None:
+        x_max = np.full(energy.shape, x_max)
+    if w_min is not None:
+        w_min = np.full(energy.shape, w_min)
+        require(w_min > 1e-6 * energy, f"{key}.w_min", w_min, "more than a millionth of the energy")
+    return Setting(energy, spread, radiator, x_max, w_min)
+
+
+def describe(component: Component, scope: Scope, hidden: Sequence[tuple[float, float]] = ()) -> Setting:
+    """The whole setting. `hidden` are peaks beyond those that the component knows."""
+    peaks = [(as_column(mass), as_column(width)) for mass, width in component.peaks(scope)]
+    for key, (mass, width) in zip(component.born.peaks, peaks, strict=True):
+        require(width >= FINEST * mass, f"{key}.width", width, f"at least {FINEST:g} of the mass")
+    setting = stages(component, scope)
+    thresholds: list[Value] = []
+    if component.switches:
+        low, high = setting.extent()
+        thresholds += _thresholds(component, scope, low * (1 + FINEST), high)
+    if setting.w_min is not None and component.pair is None and not component.running_cut:
+        thresholds.append(setting.w_min)
+    return replace(setting, peaks=[*peaks, *hidden], thresholds=thresholds)
+
+
+def _thresholds(component: Component, scope: Scope, low: float, high: float) -> list[float]:
+    def evaluate(switch: Expression, cells: Scope, energy: Array) -> Array:
+        values: Array = switch.evaluate({**scope, **cells, ENERGY: energy})
+        return values
+
+    found: list[float] = []
+    for switch in component.switches:
+        names = [name for name in component.columns if name in switch.names]
+        rows = dict.fromkeys(zip(*(scope[name] for name in names), strict=True)) or [()]
+        for row in rows:
+            found += sign_changes(partial(evaluate, switch, dict(zip(names, row, strict=True))), low, high)
+    return list(dict.fromkeys(found))[: 4 * MOST_FEATURES]

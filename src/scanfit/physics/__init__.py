@@ -1,0 +1,1 @@
+"""Constants and formulas of particle physics, as plain functions of arrays."""

@@ -1,0 +1,1 @@
+"""HEPData's tables, in the forms in which it offers them."""

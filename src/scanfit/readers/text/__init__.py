@@ -1,0 +1,1 @@
+"""Tables and matrices that people type or programs print."""

@@ -1,0 +1,42 @@
+"""Telling the text formats apart. Errors leave it to the caller to name the file."""
+
+import re
+from pathlib import Path
+
+from scanfit.arrays import Array
+from scanfit.errors import InputError
+from scanfit.readers.decoding import load_text
+from scanfit.readers.hepdata.csv_files import csv_variables, is_hepdata_csv
+from scanfit.readers.hepdata.tables import Variable, hepdata_matrix, hepdata_table
+from scanfit.readers.table import Table
+from scanfit.readers.text.tables import text_matrix, text_table
+
+_YAML_ENDINGS = (".yaml", ".yml", ".json")
+_YAML_START = re.compile(r"^(?:in)?dependent_variables:", re.MULTILINE)
+
+
+def read_table(name: str, path: Path) -> Table:
+    text = _text_of(path)
+    variables = _hepdata_variables(path, text)
+    return text_table(name, text) if variables is None else hepdata_table(name, variables)
+
+
+def read_matrix(path: Path) -> Array:
+    text = _text_of(path)
+    variables = _hepdata_variables(path, text)
+    return text_matrix(text) if variables is None else hepdata_matrix(variables)
+
+
+def _text_of(path: Path) -> str:
+    text = load_text(path)
+    if text.startswith("version https://git-lfs"):
+        raise InputError("it is only a Git LFS pointer to the file: run `git lfs pull`")
+    return text
+
+
+def _hepdata_variables(path: Path, text: str) -> list[Variable] | None:
+    if path.suffix.lower() in _YAML_ENDINGS or _YAML_START.search(text, 0, 100_000):
+        from scanfit.readers.hepdata.yaml_files import yaml_variables
+
+        return yaml_variables(text)
+    return csv_variables(text) if is_hepdata_csv(text) else None

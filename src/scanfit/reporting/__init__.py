@@ -1,0 +1,1 @@
+"""Records for people and for HEPData: tables, plots, the report and exports."""

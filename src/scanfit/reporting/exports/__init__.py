@@ -1,0 +1,1 @@
+"""A result for a paper, a spreadsheet and HEPData."""

@@ -1,0 +1,118 @@
+"""A result's tables as LaTeX: a file a table to `\\input`, and a document that shows them all."""
+
+import re
+
+from scanfit.reporting.labels import MACRO_OF, parse_math, printable, split_math
+from scanfit.reporting.tables.fit import NOT_VALID, published_tables, verdict
+from scanfit.reporting.tables.table import Cell, Table
+from scanfit.results.fit import Result
+
+MOST_ROWS = 40  # on a page; a longer table is a longtable
+MOST_PARAMETERS = 7  # side by side in the budget
+
+_ESCAPES = {
+    **{special: f"\\{special}" for special in "#$%&_{}"},
+    # Bare, these would be taken for the options of the line break before them.
+    **{special: f"{{{special}}}" for special in "[]*"},
+    **{symbol: f"$\\{macro}$" for symbol, macro in MACRO_OF.items()},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+    "−": "$-$",
+    "–": "--",
+    "—": "---",
+    "²": "$^2$",
+    "⁺": "$^+$",
+    "⁻": "$^-$",
+    "⁰": "$^0$",
+    "√": r"$\surd$",
+}
+_TYPESETTABLE = re.compile(r"[ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿĆćČčĚěŁłŃńŘřŚśŠšŻżŽž°µ‘’“”…]")
+_NUMBER = re.compile(r"(± )?([-+]?[\d.]+)(?:e([-+]?\d+))?")
+
+
+def latex_files(result: Result) -> dict[str, str]:
+    files, body = {}, []
+    for stem, table in published_tables(result).items():
+        files[f"{stem}.tex"] = _table_file(table, result.valid, split=stem == "budget")
+        if table.rows:
+            heading = escaped(table.title) + (f": {_cell(table.about)}" if table.about else "")
+            body += [rf"\subsection*{{{heading}}}", rf"\input{{{stem}.tex}}", "", escaped(table.note), ""]
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
+        r"\usepackage{amsmath,booktabs,longtable}",
+        r"\setlength{\parindent}{0pt}",
+        r"\begin{document}",
+        rf"\section*{{{escaped(result.title)}}}",
+        escaped(verdict(result)),
+        "",
+        *(rf"\textbf{{Warning:}} {escaped(warning)}\par" for warning in result.warnings),
+        r"\small",
+        *body,
+        r"\end{document}",
+    ]
+    return files | {"tables.tex": "\n".join(lines) + "\n"}
+
+
+def escaped(text: str) -> str:
+    """Text that pdflatex prints as it is. A letter that it has no font for is given by its number."""
+    return "".join(
+        _ESCAPES.get(c) or (c if _TYPESETTABLE.match(c) else f"(U+{ord(c):04X})") for c in printable(text)
+    )
+
+
+def _label(label: str) -> str:
+    parts = split_math(printable(label))
+    return "".join(_math(part) if index % 2 else escaped(part) for index, part in enumerate(parts))
+
+
+def _math(math: str) -> str:
+    """Only mathematics made of known macros goes through as it is: a label must not run commands."""
+    return f"${math}$" if math.isascii() and parse_math(math) else escaped(f"${math}$")
+
+
+def _cell(cell: Cell) -> str:
+    if cell.label:
+        return _label(cell.label)
+    if cell.number is None or not (number := _NUMBER.fullmatch(cell.text)):
+        return escaped(cell.text)
+    sign, digits, exponent = number.groups()
+    power = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
+    return "$" + (r"\pm " if sign else "") + digits + power + "$"
+
+
+def _table_file(table: Table, valid: bool, *, split: bool) -> str:
+    preface = "% Written by scanfit. Needs the packages amsmath, booktabs and longtable.\n"
+    if not table.rows:
+        return f"{preface}% This table has no rows.\n"
+    shown = table.without_empty_columns()
+    parts = [shown]
+    if split:
+        columns = range(2, len(shown.header))
+        parts = [
+            shown.part([0, 1, *columns[i : i + MOST_PARAMETERS]])
+            for i in range(0, len(columns), MOST_PARAMETERS)
+        ]
+    return preface + "\n\\medskip\n\n".join(_tabular(part, valid) for part in parts)
+
+
+def _tabular(table: Table, valid: bool) -> str:
+    environment = "tabular" if len(table.rows) <= MOST_ROWS else "longtable"
+    alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
+    header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in (table.header, *table.rows))
+    warning = rf"\multicolumn{{{len(alignment)}}}{{l}}{{\textbf{{{NOT_VALID}}}}} \\"
+    lines = [
+        rf"\begin{{{environment}}}{{{alignment}}}",
+        *([] if valid else [warning]),
+        r"\toprule",
+        header,
+        r"\midrule" + (r" \endhead" if environment == "longtable" else ""),
+        *rows,
+        r"\bottomrule",
+        rf"\end{{{environment}}}",
+    ]
+    return "\n".join(lines) + "\n"

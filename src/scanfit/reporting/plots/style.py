@@ -1,0 +1,132 @@
+"""What all plots share: colours, safe labels, axes, and the style of the saved files."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import mplhep
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
+
+from scanfit.arrays import Array
+from scanfit.errors import InputError, nearest
+from scanfit.reporting.labels import printable, split_math
+from scanfit.reporting.tables.fit import estimates_of
+from scanfit.results.fit import Result
+
+Entry = TypeVar("Entry")
+
+# Petroff's sequence, which readers with any colour vision can tell apart.
+COLORS = (
+    *("#3f90da", "#ffa90e", "#bd1f01", "#94a4a2", "#832db6"),
+    *("#a96b59", "#e76300", "#b9ac70", "#717581", "#92dadd"),
+)
+BLUE, ORANGE, RED, GREY = COLORS[:4]
+BAND = "#e6e9e9"
+DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))
+LINE_STYLES: tuple[Any, ...] = ("-", *DASHES)
+LONGEST_TEXT = 40
+_PLAIN_POWERS = (-4, 6)  # between these powers of ten, tick labels are written out
+
+# mplhep's ROOT style, at sizes that stay legible in one column of a journal.
+SAVED_STYLE: dict[str, Any] = {
+    **mplhep.style.ROOT,
+    "font.family": ["TeX Gyre Heros", "DejaVu Sans"],
+    "font.size": 13,
+    "mathtext.fontset": "stixsans",
+    "mathtext.default": "it",
+    "axes.linewidth": 1.0,
+    "axes.titlesize": "medium",
+    "axes.unicode_minus": True,
+    "legend.borderpad": 0.3,
+    "legend.labelspacing": 0.3,
+    **{f"{axis}tick.major.size": 6 for axis in "xy"},
+    **{f"{axis}tick.minor.size": 3 for axis in "xy"},
+}
+
+
+def label_text(name: str, label: str | None = None) -> str:
+    """A label with its mathematics, or else the name. Whatever cannot be typeset is shown as typed."""
+    text = printable(label or name)
+    if label and len(split_math(text)) > 1:
+        try:
+            MathTextParser("path").parse(text)
+        except (ValueError, RecursionError):
+            pass
+        else:
+            return text
+    if len(text) > LONGEST_TEXT:
+        text = f"{text[: LONGEST_TEXT // 2]}…{text[-LONGEST_TEXT // 2 + 1 :]}"
+    return text.replace("$", r"\$")
+
+
+def parameter_labels(result: Result, names: Iterable[str]) -> list[str]:
+    estimates = estimates_of(result)
+    return [label_text(name, estimates[name].label) for name in names]
+
+
+def chosen(what: str, name: str | None, known: Mapping[str, Entry]) -> tuple[str, Entry]:
+    """The entry of this name, or without a name the only one."""
+    if name is None and len(known) != 1:
+        raise InputError(f"name the {what} to draw{nearest('', known)}")
+    name = next(iter(known)) if name is None else name
+    if name not in known:
+        raise InputError(f"there is no {what} {name!r}{nearest(name, known)}")
+    return name, known[name]
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    """A figure that pyplot knows, so that a notebook shows it and `plt.show()` does."""
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.8)) -> Axes:
+    return new_figure(size).add_subplot() if ax is None else ax
+
+
+class _WholeNumbers(ScalarFormatter):
+    """Typesets the power of ten alone: `useMathText` would typeset every label, which is slow."""
+
+    def __init__(self) -> None:
+        super().__init__(useOffset=False, useMathText=False)
+        self.set_powerlimits(_PLAIN_POWERS)
+
+    def get_offset(self) -> str:
+        exponent = super().get_offset().partition("e")[2]
+        return rf"$\times 10^{{{exponent}}}$" if exponent else ""
+
+
+def whole_numbers(ax: Axes, axis: str, ticks: int = 5) -> None:
+    """Tick labels that need no offset added to them: 3096.9 rather than 0.9 + 3096."""
+    line = getattr(ax, f"{axis}axis")
+    line.set_major_formatter(_WholeNumbers())
+    line.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+
+
+def shows_power_of_ten(ax: Axes) -> bool:
+    """Whether the y axis may have a power of ten above it."""
+    power = np.log10(np.abs(ax.get_ylim()).max())
+    return ax.get_yscale() == "linear" and not _PLAIN_POWERS[0] + 1 <= power < _PLAIN_POWERS[1]
+
+
+def name_ticks(ax: Axes, axis: str, names: list[str], **text: Any) -> None:
+    """Name the positions 0, 1, 2… of an axis."""
+    line = getattr(ax, f"{axis}axis")
+    line.set_ticks(range(len(names)), names, **text)
+    line.set_ticks([], minor=True)
+    line.set_tick_params(length=0)
+
+
+def mark_invalid(ax: Axes, valid: bool) -> None:
+    if not valid:
+        box = {"facecolor": "white", "edgecolor": RED, "alpha": 0.85}
+        ax.text(0.5, 0.5, "FIT NOT VALID", transform=ax.transAxes, ha="center", color=RED, bbox=box, zorder=9)
+
+
+def finite(*arrays: Array) -> Array:
+    values: Array = np.concatenate([np.ravel(array) for array in arrays])
+    return values[np.isfinite(values)]

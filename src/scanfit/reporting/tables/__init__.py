@@ -1,0 +1,1 @@
+"""The tables of each record, before any medium renders them."""

@@ -1,0 +1,218 @@
+"""What the ROOT file of a result or of a study holds."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import uproot
+
+from scanfit.arrays import Array
+from scanfit.errors import InputError
+from scanfit.reporting.labels import cross_section_unit, root_label, root_text
+from scanfit.reporting.tables.fit import estimates_of
+from scanfit.results.fit import Estimate, Result
+from scanfit.results.points import covariance_parts
+from scanfit.results.studies import Contour, Profile, Solutions, Toys
+from scanfit.storage.histograms import bin_edges, channel_histograms
+from scanfit.storage.names import root_keys
+from scanfit.storage.root_bytes import Tree, root_file
+from scanfit.storage.root_objects import Axis, Look, graph, histogram, symmetric_matrix
+
+DENSE_POINTS = 1000
+MOST_DENSE_POINTS = 16_000  # ROOT cannot store an object of more than 1 GiB
+
+_RED, _BLUE, _LIGHT_BLUE = 633, 601, 851
+_COMPONENT_COLORS = (_BLUE, 418, 801, 617, 434)
+_POINTS = Look("AP", marker=20)
+_LINE = Look("AL", color=_RED, line_width=2)
+_MAP = Look("COLZ")
+
+Entries = Iterator[tuple[str, object]]
+
+
+def result_file(result: Result, summary: str, *, dense: bool) -> bytes:
+    return _file([*_fit(result), *_data_covariance(result, dense)], summary)
+
+
+def study_file(study: Profile | Contour | Solutions | Toys, summary: str) -> bytes:
+    match study:
+        case Profile():
+            return _file(_profile(study), summary)
+        case Contour():
+            return _file(_contour(study), summary)
+        case Solutions():
+            return _file(_solutions(study), summary)
+        case Toys():
+            return _file(_toys(study), summary)
+
+
+def read_summary(path: Path) -> str:
+    """The JSON text that a ROOT file of ours carries."""
+    with path.open("rb") as stream:
+        try:
+            with uproot.open(stream) as file:
+                summary = file.get("summary")
+        except Exception:  # uproot has no error of its own for a damaged file
+            raise InputError("it is damaged, or not a ROOT file") from None
+    if not isinstance(summary, str):
+        raise InputError("scanfit did not write this ROOT file: it has no text named 'summary'")
+    return str(summary)
+
+
+def _file(entries: Iterable[tuple[str, object]], summary: str) -> bytes:
+    return root_file([*entries, ("summary", summary)])
+
+
+def _numbers(values: Iterable[float | None]) -> Array:
+    return np.array(list(values), dtype=float)
+
+
+def _estimates(title: str, estimates: Mapping[str, Estimate]) -> Tree:
+    rows = estimates.values()
+    branches = {
+        "name": list(estimates),
+        "value": _numbers(row.value for row in rows),
+        "error": _numbers(row.error for row in rows),
+        "fixed": np.array([row.fixed for row in rows], dtype=bool),
+        "at_limit": np.array([row.at_limit for row in rows], dtype=bool),
+    }
+    if any(row.lower is not None or row.upper is not None for row in rows):
+        branches |= {
+            "lower": _numbers(row.lower for row in rows),
+            "upper": _numbers(row.upper for row in rows),
+        }
+    return Tree(title, branches)
+
+
+def _marked(title: str, result: Result) -> str:
+    return title if result.valid else f"{title} (FIT NOT VALID)"
+
+
+def _fit(result: Result) -> Entries:
+    yield "parameters", _estimates(_marked("Parameters", result), result.parameters)
+    yield "derived", _estimates(_marked("Derived quantities", result), result.derived)
+    yield "covariance", symmetric_matrix("Covariance of the free parameters", result.covariance)
+    # A histogram needs a bin, even when no parameter is free.
+    correlation = result.correlation if result.free else np.zeros((1, 1))
+    axis = Axis("", np.arange(len(correlation) + 1.0), result.free)
+    title = _marked("Correlation of the free parameters", result)
+    yield "correlation", histogram(title, [axis, axis], "", correlation, _MAP, limits=(-1, 1))
+    for name, key in root_keys(result.channels).items():
+        yield from _inside(f"channels/{key}", _channel(result, name))
+
+
+def _inside(directory: str, entries: Entries) -> Entries:
+    return ((f"{directory}/{key}", entry) for key, entry in entries)
+
+
+def _channel(result: Result, name: str) -> Entries:
+    points, curve = result.channels[name], result.curves.get(name)
+    title = _marked(root_label(name, points.label), result)
+    energy = f"W [{result.units.energy}]"
+    sigma = root_text(f"σ [{cross_section_unit(result.units)}]")
+    errors = (points.energy_error, points.error)
+    yield "data", graph((title, energy, sigma), points.energy, points.cross_section, _POINTS, errors)
+    if curve is not None:
+        yield "curve", graph((title, energy, sigma), curve.energy, curve.value, _LINE)
+        for index, (component, key) in enumerate(root_keys(curve.components).items()):
+            titles = (f"{title}: {root_text(component)}", energy, sigma)
+            look = Look("AL", color=_COMPONENT_COLORS[index % len(_COMPONENT_COLORS)])
+            yield f"components/{key}", graph(titles, curve.energy, curve.components[component], look)
+    if points.correction is not None:
+        titles = (title, energy, "Observed model / Born model")
+        yield "correction", graph(titles, points.energy, points.correction, _POINTS)
+    if points.born_cross_section is not None and points.born_error is not None:
+        titles, errors = (title, energy, f"Born {sigma}"), (points.energy_error, points.born_error)
+        yield "born", graph(titles, points.energy, points.born_cross_section, _POINTS, errors)
+
+    overlays = channel_histograms(result, name)
+    for kind, value_title, look in (
+        ("data", sigma, Look("E1 X0", marker=20)),
+        ("fit", sigma, Look("HIST", color=_RED, line_width=2)),
+        ("pull", "Pull", Look("HIST", color=_BLUE, fill=_LIGHT_BLUE)),
+    ):
+        overlay = overlays[kind]
+        axes = [Axis(energy, overlay.axes[0].edges)]
+        yield f"{kind}_hist", histogram(title, axes, value_title, overlay.values(), look, overlay.variances())
+
+
+def _data_covariance(result: Result, dense: bool) -> Entries:
+    sizes = [len(channel.rows) for channel in result.channels.values()]
+    if dense and sum(sizes) > MOST_DENSE_POINTS:
+        raise InputError(
+            f"ROOT cannot hold the dense covariance of {sum(sizes):,} points, only of {MOST_DENSE_POINTS:,}"
+        )
+    if dense or sum(sizes) <= DENSE_POINTS:
+        yield "data_covariance", symmetric_matrix("V at the best fit", result.data_covariance())
+    if sum(sizes) > DENSE_POINTS:
+        sites, local, common = covariance_parts(result.channels, as_fitted=True)
+        branches = {
+            "channel": np.repeat(np.arange(len(sizes), dtype=np.int32), sizes),
+            "site": sites.astype(np.int64),
+            # A branch cannot be an array of no elements.
+            "local": local if local.size else np.zeros((len(sites), 1)),
+            "common": common if common.size else np.zeros((len(sites), 1)),
+        }
+        title = "V(i,j) = (site(i) == site(j)) * local(i).local(j) + common(i).common(j)"
+        yield "data_covariance_parts", Tree(title, branches)
+
+
+def _profile(profile: Profile) -> Entries:
+    label = root_label(profile.parameter, profile.label)
+    titles = (f"Profile of {label} ({profile.method})", label, "#Delta#chi^{2}")
+    yield "profile", graph(titles, profile.values, profile.delta_chi2, _LINE)
+
+
+def _contour(contour: Contour) -> Entries:
+    x, y = map(root_label, contour.parameters, contour.labels)
+    axes = [Axis(x, bin_edges(contour.x)), Axis(y, bin_edges(contour.y))]
+    title = f"#Delta#chi^{{2}} ({contour.method})"
+    # ROOT leaves a cell of zero blank, unless the scale starts below it.
+    limits = (-1e-9, np.max(contour.delta_chi2, where=np.isfinite(contour.delta_chi2), initial=1.0))
+    yield "delta_chi2", histogram(title, axes, "", contour.delta_chi2, _MAP, limits=limits)
+    yield "best", graph(("Best fit", x, y), _numbers(contour.best[:1]), _numbers(contour.best[1:]), _POINTS)
+    for level, lines in contour.lines.items():
+        for number, line in enumerate(lines, 1):
+            titles = (f"{level} contour ({contour.method})", x, y)
+            key = f"contour_{level.rstrip('%').replace('.', '_')}/line_{number}"
+            yield key, graph(titles, line[:, 0], line[:, 1], _LINE)
+
+
+def _with_columns(own: dict[str, Any], columns: Mapping[str, Mapping[str, Array]]) -> dict[str, Any]:
+    """`own` and a branch for each suffix and parameter. A name that is taken gets a leading underscore."""
+    branches = dict(own)
+    for suffix, arrays in columns.items():
+        for name, array in arrays.items():
+            branch = name + suffix
+            while branch in branches:
+                branch = f"_{branch}"
+            branches[branch] = array
+    return branches
+
+
+def _solutions(found: Solutions) -> Entries:
+    results = found.solutions
+    estimates = [estimates_of(result) for result in results]
+    names = estimates[0] if results else {}
+    own = {
+        "chi2": _numbers(result.chi2 for result in results),
+        "valid": np.array([result.valid for result in results], dtype=bool),
+        "local_minimum": np.arange(len(results)) >= found.equally_good,
+    }
+    columns = {
+        "": {name: _numbers(row[name].value for row in estimates) for name in names},
+        "_error": {name: _numbers(row[name].error for row in estimates) for name in names},
+    }
+    yield "solutions", Tree("Solutions, best first", _with_columns(own, columns))
+    for number, result in enumerate(results, 1):
+        yield from _inside(f"solution_{number}", _fit(result))
+
+
+def _toys(toys: Toys) -> Entries:
+    own = {"toy": toys.index.astype(np.int64), "valid": toys.valid, "chi2": toys.chi2}
+    with np.errstate(all="ignore"):
+        pulls = {name: (toys.values[name] - true) / toys.errors[name] for name, true in toys.truth.items()}
+    columns = {"": toys.values, "_error": toys.errors, "_pull": pulls}
+    yield "toys", Tree(f"Toys ({toys.method}, seed {toys.seed})", _with_columns(own, columns))
+    yield "truth", Tree("True values", {"name": list(toys.truth), "value": _numbers(toys.truth.values())})

@@ -1,0 +1,1 @@
+"""The search for all solutions of an interference fit."""

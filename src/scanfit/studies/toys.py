@@ -1,0 +1,123 @@
+"""Simulated repeats of the experiment, drawn around the best fit and fitted again."""
+
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.errors import InputError, ModelError
+from scanfit.fitting.methods import Fitter
+from scanfit.fitting.outcome.propagation import reported
+from scanfit.fitting.outcome.summary import verdicts
+from scanfit.measurement.layout import Draw
+from scanfit.measurement.yields import Yields
+from scanfit.parallel import Executor, Progress, Serial
+from scanfit.results.studies import Toys
+from scanfit.studies.jobs import best_fit
+
+TOYS_A_TASK = 10
+
+
+@dataclass(frozen=True, eq=False)
+class _Toy:
+    chi2: float
+    values: Array
+    errors: Array
+    failure: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Experiment:
+    fitter: Fitter
+    truth: Array
+    scale: Array
+    seed: int
+    quantity_count: int
+
+    def __call__(self, indices: range) -> list[_Toy]:
+        return [self._toy(index) for index in indices]
+
+    def _toy(self, index: int) -> _Toy:
+        # A stream of its own, so that a toy does not depend on where or after which others it runs.
+        random = np.random.default_rng([self.seed, index])
+        try:
+            minimum = draw_outcome(self.fitter, self.truth, random).minimise(self.truth, self.scale)
+        except ModelError as error:
+            nothing = np.full(self.quantity_count, np.nan)
+            return _Toy(np.nan, nothing, nothing, str(error))
+        found = reported(minimum)
+        return _Toy(
+            minimum.value, found.values, found.errors, None if minimum.valid else next(verdicts(minimum))
+        )
+
+
+def draw_outcome(fitter: Fitter, truth: Array, random: np.random.Generator) -> Fitter:
+    """Draws the true inputs around the quoted ones, and the observations from those."""
+    measurement, parameters = fitter.problem.measurement, fitter.problem.parameters
+    layout, columns = measurement.layout, measurement.layout.columns
+    draw = Draw(
+        random.standard_normal((layout.sites.count, columns.local_count)),
+        random.standard_normal(columns.count - columns.local_count),
+    )
+    yields = Yields(layout, draw)
+    if fitter.method == "chi2":
+        sigma = measurement.sigma.copy()
+        sigma[layout.used] = fitter.predictor(truth, yields.energy[layout.used]).value
+    else:
+        sigma = fitter.cell_predictor(truth, yields.energy).value
+    expected = yields.expected(sigma)
+    observed = expected + layout.noise * draw.local[layout.site, layout.channel_number]
+    observed[layout.poisson] = random.poisson(np.clip(expected[layout.poisson], 0, 1e18))
+    widths = np.where(parameters.weights > 0, parameters.weights, np.inf) ** -0.5
+    return fitter.with_outcome(observed, truth + widths * random.standard_normal(len(truth)))
+
+
+def toys(fitter: Fitter, count: int, seed: int, executor: Executor, progress: Progress) -> Toys:
+    if not isinstance(count, Integral) or not isinstance(seed, Integral):
+        raise InputError(f"the number of toys and the seed are whole numbers, not {count!r} and {seed!r}")
+    if count < 1:
+        raise InputError(f"the number of toys must be 1 or more, not {count}")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    if not fitter.problem.parameters.free:
+        raise InputError("parameters: none is free, so toys have nothing to fit")
+    warnings: list[str] = []
+    minimum = best_fit(fitter, warnings, must_be_valid=True)
+    truth = reported(minimum)
+    experiment = _Experiment(fitter, minimum.theta, minimum.scale, seed, len(truth.names))
+    size = 1 if isinstance(executor, Serial) else TOYS_A_TASK
+    tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    finished: dict[int, _Toy] = {}
+    try:
+        with closing(executor.map(experiment, tasks)) as outcomes:
+            for task, batch in outcomes:
+                finished.update(zip(tasks[task], batch, strict=True))
+                progress("Toys", len(finished), count)
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+        warnings.append(f"Interrupted: {len(finished)} of {count} toys were finished, and are kept.")
+    done = [finished[index] for index in sorted(finished)]
+    if failures := Counter(toy.failure for toy in done if toy.failure):
+        warnings.append(
+            f"{failures.total()} of {len(done)} fits failed, and are left out of the pulls. "
+            f"The commonest reason: {failures.most_common(1)[0][0]}"
+        )
+    values, errors = np.array([toy.values for toy in done]), np.array([toy.errors for toy in done])
+    return Toys(
+        method=fitter.method,
+        fingerprint=fitter.problem.provenance.fingerprint,
+        seed=seed,
+        requested=count,
+        index=np.array(sorted(finished), dtype=np.intp),
+        valid=np.array([toy.failure is None for toy in done]),
+        chi2=np.array([toy.chi2 for toy in done]),
+        truth=dict(zip(truth.names, truth.values.tolist(), strict=True)),
+        labels={name: label for name, label in fitter.problem.labels.items() if name in truth.names},
+        values=dict(zip(truth.names, values.T.copy(), strict=True)),
+        errors=dict(zip(truth.names, errors.T.copy(), strict=True)),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
