@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -41,6 +41,8 @@ class Provenance:
     checksums: Mapping[str, str]
     versions: Mapping[str, str]
     fingerprint: str  # equal for results of the same data, models and parameters
+    # The masses and widths that were looked up, as 'mass_of("K+")' -> the value in the analysis' unit.
+    particles: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +67,8 @@ class Result(Displayed):
     scans: Mapping[str, ScanResult]
     nuisances: Mapping[str, Nuisance]
     provenance: Provenance
+    # The names whose shares had to be scaled so much that their budget is only a guide.
+    approximate_budgets: tuple[str, ...] = ()
 
     @property
     def free(self) -> tuple[str, ...]:

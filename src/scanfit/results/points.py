@@ -25,6 +25,14 @@ class Uncertainty:
         return error
 
 
+@dataclass(frozen=True)
+class Observable:
+    """What a channel's values are, if they are not cross sections. An empty `unit` is a pure number."""
+
+    label: str
+    unit: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class ChannelResult:
     """One channel at the best fit. Every array has an entry for each point used, in table order."""
@@ -48,6 +56,7 @@ class ChannelResult:
     born_error: Array | None = None
     label: str | None = None
     style: Mapping[str, str] = field(default_factory=dict)  # color, marker, scale ("log" or "linear")
+    observable: Observable | None = None
 
 
 @dataclass(frozen=True, eq=False)
