@@ -184,3 +184,10 @@ def test_a_model_survives_pickling():
     before = shape()
     copy = pickle.loads(cloudpickle.dumps(shape.model))
     np.testing.assert_array_equal(Evaluator().evaluate(copy, SCAN, JPSI, {}), before)
+
+
+def test_declared_peaks_beside_resonances_are_not_taken_for_states():
+    state = {"mass": "mass", "width": "width", "strength": "width_ee"}
+    model = {"builtin": "resonances", "arguments": {"states": [state]}, "isr": "kuraev-fadin", "x_max": 0.1}
+    with_peak = Shape(model | {"peaks": [{"mass": 3060, "width": 0.3}]})
+    assert_accurate(with_peak(), Shape(model)())

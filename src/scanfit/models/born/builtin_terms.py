@@ -110,6 +110,7 @@ class Resonances(Born):
         super().__init__(key, peaks, [continuum, self._phase_space])
         of_states = [part for s in states for part in (s.mass, s.width, s.strength, s.phase)]
         self._arguments = compile_together([continuum, self._phase_space, *of_states])
+        self._state_keys = keys
         self._running_widths = [ENERGY in state.width.names for state in states]
         self._peak_height = 12 * math.pi * hbar_c_squared(units)
 
@@ -117,7 +118,7 @@ class Resonances(Born):
         energy = scope[ENERGY]
         continuum, phase_space, *of_states = self._arguments(scope)
         poles: Value = 0.0
-        for index, key in enumerate(self.peaks):
+        for index, key in enumerate(self._state_keys):
             mass, width, strength, phase = of_states[4 * index : 4 * index + 4]
             require_positive(f"{key}.mass", mass, scope)
             require_positive(f"{key}.width", width, scope, or_zero=self._running_widths[index])
