@@ -6,7 +6,7 @@ import pytest
 from support import PROJECT
 
 SOURCE = PROJECT / "src" / "scanfit"
-SHARED = {"arrays", "errors", "units", "version", "parallel"}
+SHARED = {"arrays", "errors", "uncertainty", "units", "version", "parallel"}
 NUMERICS = {"expressions", "physics", "measurement", "models", "cost"}
 MAY_IMPORT = {
     "expressions": set(),
@@ -14,7 +14,7 @@ MAY_IMPORT = {
     "config": set(),
     "readers": {"expressions"},
     "models": {"expressions", "physics"},
-    "measurement": {"results"},
+    "measurement": set(),
     "cost": {"expressions", "measurement", "models"},
     "results": set(),
     "fitting": NUMERICS | {"results"},

@@ -4,13 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
+from scanfit.config.channels import ChannelSection as ChannelSection
 from scanfit.config.fields import (
     Correlation,
-    Flag,
     TableField,
     ValueField,
 )
-from scanfit.config.models import Models
 from scanfit.config.parameters import DerivedField, ParameterField
 from scanfit.config.quantities import QuantityField
 from scanfit.config.section import Kind, Section, key
@@ -26,28 +25,6 @@ class ScanSection(Section):
     luminosity: QuantityField | None = key("Needed where a channel has events.")
     table: TableField | None = key("A text file or 'file.root:object', with a row for each point.")
     select: str | None = key("An expression of columns: the rows to keep.")
-
-
-class Style(Section):
-    color: str | None = key("A matplotlib colour.")
-    marker: str | None = key("A matplotlib marker.")
-    scale: Literal["linear", "log"] | None = key("Of the cross-section axis.")
-
-
-class ChannelSection(Section):
-    model: Models = key("One component, or several that add up.", ...)
-    scan: str | None = key("Optional with one scan.")
-    table: TableField | None = key("More columns for the scan's rows; they shadow the scan's.")
-    select: str | None = key("An expression of columns: the points that this channel uses.")
-    events: QuantityField | None = key("The yield N; plain counts if it has no error and no weights.")
-    background: QuantityField | None = key("The events B to subtract.")
-    efficiency: QuantityField | None = key("A fraction, not a percentage.")
-    factor: QuantityField | None = key("Any further divisor, such as a branching fraction.")
-    crossfeed: dict[str, QuantityField] = key("The chance that another channel's event is selected here.", {})
-    cross_section: QuantityField | None = key("Instead of events.")
-    includes_luminosity: Flag | None = key("Whether the cross section's error holds the luminosity's.")
-    label: str | None = key("For plots and tables; LaTeX goes between $ signs.")
-    style: Style | None = None
 
 
 class Sizes(Section):

@@ -10,7 +10,7 @@ from scanfit.arrays import Array, Indices
 from scanfit.cost.covariance import Factor
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import Predictor
-from scanfit.measurement.layout import Draw
+from scanfit.measurement.shifts import Draw
 
 
 @dataclass(frozen=True, eq=False)

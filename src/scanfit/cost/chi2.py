@@ -10,8 +10,9 @@ from scanfit.cost.covariance import Covariance, Factor
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import Prediction, Predictor
 from scanfit.errors import ModelError
-from scanfit.measurement.layout import Draw
 from scanfit.measurement.measurement import Measurement
+from scanfit.measurement.shifts import Draw
+from scanfit.uncertainty import with_energy_term
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +22,6 @@ class _Evaluation:
     residual: Array
     factor: Factor
     value: float
-
-
-def with_energy_term(measurement: Measurement, shifts: Array, slope: Array) -> Array:
-    """The shifts of Δ = σ − σ^the(W), from those of σ."""
-    return shifts - slope[:, None] * measurement.energy_shifts
-
-
-def predicted_shifts(measurement: Measurement, sigma: Array) -> Array:
-    """The shifts of σ, evaluated at the prediction `sigma` for all cells."""
-    return measurement.propagate(sigma, measurement.predicted_count_variance(sigma))
 
 
 class Chi2:
@@ -50,8 +41,8 @@ class Chi2:
         self._moving = np.flatnonzero(measurement.energy_shifts.any(axis=0) & (frozen is None))
         self._moving_sigma = self._shifts[:, self._moving]
         self._moving_energy = measurement.energy_shifts[:, self._moving]
-        self._moving_local = int(np.count_nonzero(self._moving < layout.columns.local_count))
-        self._covariance = Covariance(layout.sites, layout.columns.local_count, self._shifts, self._moving)
+        self._moving_local = int(np.count_nonzero(self._moving < layout.index.local_count))
+        self._covariance = Covariance(layout.sites, layout.index.local_count, self._shifts, self._moving)
         self._last: _Evaluation | None = None
 
     def __call__(self, theta: Array) -> float:
@@ -69,7 +60,7 @@ class Chi2:
         here = self._evaluate(theta)
         shifts = self._shifts.copy()
         shifts[:, self._moving] = self._moving_shifts(here.prediction)
-        fitted = self._fitted(here, shifts, self.measurement.layout.columns.local_count)
+        fitted = self._fitted(here, shifts, self.measurement.layout.index.local_count)
         return Linearised(
             here.residual, self._jacobian(here, theta, vary, steps), shifts, here.factor, fitted
         )
@@ -92,7 +83,7 @@ class Chi2:
         return self._last
 
     def _moving_shifts(self, prediction: Prediction) -> Array:
-        return self._moving_sigma - prediction.slope[:, None] * self._moving_energy
+        return with_energy_term(self._moving_sigma, prediction.slope, self._moving_energy)
 
     def _fitted(self, here: _Evaluation, shifts: Array, local_count: int) -> Draw:
         pulled = -shifts * here.factor.solve(here.residual)[:, None]

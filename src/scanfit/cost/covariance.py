@@ -8,6 +8,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 from scanfit.arrays import Array, Indices
 from scanfit.errors import ModelError
 from scanfit.measurement.sites import Sites
+from scanfit.uncertainty import covariance_matrix
 
 # Below this many points one dense factorisation beats the bookkeeping of blocks.
 DENSE_UP_TO = 100
@@ -139,14 +140,12 @@ class Covariance:
     def dense(self, moving: Array) -> Array:
         if self._dense is None:
             same_site = 1.0 * (self._sites.site[:, None] == self._sites.site)
-            self._dense = same_site, self._local @ self._local.T * same_site + self._common @ self._common.T
-        same_site, covariance = self._dense
+            self._dense = same_site, covariance_matrix(self._local, self._common, same_site)
+        same_site, still = self._dense
+        if not moving.size:
+            return still
         local, common = moving[:, : self._moving_local], moving[:, self._moving_local :]
-        if local.size:
-            covariance = covariance + local @ local.T * same_site
-        if common.size:
-            covariance = covariance + common @ common.T
-        return covariance
+        return still + covariance_matrix(local, common, same_site)
 
     def _blocks_of(self, local: Array) -> Array:
         grid = self._sites.to_grid(local)

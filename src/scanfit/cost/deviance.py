@@ -1,67 +1,59 @@
-"""How far expected yields are from the observed ones: Poisson for plain counts, else Gaussian."""
-
-from dataclasses import dataclass
+"""How far the expected values of all channels are from the observed ones, as −2 ln L."""
 
 import numpy as np
 
-from scanfit.arrays import Array
+from scanfit.arrays import Array, Indices
 from scanfit.errors import ModelError
-from scanfit.measurement.measurement import LEAST_PREDICTED_COUNT, Measurement
-
-# A point with no error of its own gets this share of its other variance, so that the terms stay finite.
-STAND_IN_VARIANCE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """The sum, with −½ of its first derivative in each expected yield and ½ of its second."""
-
-    value: float
-    force: Array
-    curvature: Array
+from scanfit.measurement.measurement import Measurement
+from scanfit.measurement.observations.base import ImpossibleError, Observation, Terms
 
 
 class Deviance:
+    """Every array has an entry for each data point."""
+
     def __init__(self, measurement: Measurement) -> None:
         self._layout = layout = measurement.layout
         self.observed = measurement.observed[layout.used]
-        self._poisson = layout.poisson[layout.used]
-        self._seen = np.flatnonzero(self._poisson & (self.observed > 0))
-        self._empty = np.flatnonzero(self._poisson & (self.observed == 0))
-        own = layout.noise[layout.used] ** 2
-        other = np.sum(measurement.yields.shifts(measurement.sigma, None)[layout.used] ** 2, axis=1)
-        self._variance = np.where(own > STAND_IN_VARIANCE**2 * other, own, STAND_IN_VARIANCE * other)
-        self._variance[self._poisson] = 1
-        if not self._variance.all():
-            cell = np.flatnonzero(layout.used)[np.argmin(self._variance)]
-            raise ModelError(f"the likelihood needs an error on {layout.describe(cell)}, beside the energy's")
+        other_variance = np.sum(measurement.response.shifts(measurement.sigma, None) ** 2, axis=1)
+        # Channels of one kind are evaluated together, which saves NumPy calls.
+        groups: dict[object, list[tuple[Indices, Observation]]] = {}
+        for name, observation in measurement.observations.items():
+            cells, points = layout.cells[name], layout.points[name]
+            used = observation.with_some_noise(other_variance[cells]).at(layout.used[cells])
+            group = groups.setdefault(type(used) if used.JOINS else name, [])
+            group.append((np.arange(points.start, points.stop), used))
+        self._groups = [_joined(group) for group in groups.values()]
+        variance = self.variance(self.observed)
+        if not variance.all():
+            where = layout.describe_point(int(np.argmin(variance)))
+            raise ModelError(f"the likelihood needs an error on {where}, beside the energy's")
 
     def variance(self, expected: Array) -> Array:
-        return np.where(self._poisson, np.maximum(expected, LEAST_PREDICTED_COUNT), self._variance)
+        """Of each observed value's own noise, if its mean is `expected`."""
+        variance = np.empty(len(expected))
+        for points, observation in self._groups:
+            variance[points] = observation.variance_at(expected[points])
+        return variance
 
     def __call__(self, expected: Array) -> Terms:
-        residual = self.observed - expected
-        force = residual / self._variance
-        values, curvature = force * residual, 1 / self._variance
-        if len(self._seen):
-            count, mean = self.observed[self._seen], expected[self._seen]
-            if not mean.min() > 0:
-                worst = np.argmin(mean)
-                where = self._layout.describe(np.flatnonzero(self._layout.used)[self._seen[worst]])
-                raise ModelError(
-                    f"{mean[worst]:.3g} events are expected in {where}, but {count[worst]:g} were seen"
-                )
-            # Written so that nothing cancels at millions of events.
-            excess = (mean - count) / count
-            logarithm = np.where(excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log(mean / count))
-            values[self._seen] = 2 * count * (excess - logarithm)
-            force[self._seen] = count / mean - 1
-            curvature[self._seen] = count / mean**2
-        if len(self._empty):
-            # With no events the minimum may lie at μ = 0; a steep parabola stands for the wall below it.
-            mean = expected[self._empty]
-            below = np.minimum(mean, 0)
-            values[self._empty] = 2 * mean + below**2 / LEAST_PREDICTED_COUNT
-            force[self._empty] = -1 - below / LEAST_PREDICTED_COUNT
-            curvature[self._empty] = (mean < 0) / LEAST_PREDICTED_COUNT
-        return Terms(float(values.sum()), force, curvature)
+        if len(self._groups) == 1:
+            return self._terms(*self._groups[0], expected)
+        deviance, force, curvature = np.empty((3, len(expected)))
+        for points, observation in self._groups:
+            terms = self._terms(points, observation, expected[points])
+            deviance[points], force[points], curvature[points] = terms.deviance, terms.force, terms.curvature
+        return Terms(deviance, force, curvature)
+
+    def _terms(self, points: Indices, observation: Observation, expected: Array) -> Terms:
+        try:
+            return observation.terms(expected)
+        except ImpossibleError as error:
+            where = self._layout.describe_point(points[error.place])
+            raise ModelError(error.complaint.format(where=where)) from None
+
+
+def _joined(group: list[tuple[Indices, Observation]]) -> tuple[Indices, Observation]:
+    if len(group) == 1:
+        return group[0]
+    observations = [observation for _, observation in group]
+    return np.concatenate([points for points, _ in group]), observations[0].joined(observations)

@@ -9,13 +9,14 @@ from scanfit.arrays import Array, Indices
 from scanfit.cost.arrowhead import Arrowhead
 from scanfit.cost.base import Linearised, Quadratic
 from scanfit.cost.covariance import SingularError, factorise
-from scanfit.cost.deviance import Deviance, Terms
+from scanfit.cost.deviance import Deviance
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import Prediction, Predictor
 from scanfit.errors import ModelError
-from scanfit.measurement.layout import Draw
 from scanfit.measurement.measurement import Measurement
-from scanfit.measurement.yields import Yields
+from scanfit.measurement.observations.base import Terms
+from scanfit.measurement.response import Response
+from scanfit.measurement.shifts import Draw
 
 # Newton's last step is not taken but accounted for, so the value is far better than this.
 TOLERANCE = 1e-6
@@ -29,7 +30,7 @@ class _State:
     """Everything at one θ and one value of the nuisance parameters."""
 
     draw: Draw
-    yields: Yields
+    response: Response
     prediction: Prediction
     expected: Array
     terms: Terms
@@ -78,7 +79,7 @@ class Likelihood:
         self.measurement, self.predictor, self.parameters = measurement, predictor, parameters
         self._layout = layout = measurement.layout
         self._deviance = Deviance(measurement)
-        columns = layout.columns
+        columns = layout.index
         # The noise columns are no nuisance parameters: the deviance stands for them.
         self._first, self._local_count = columns.noise_count, columns.local_count - columns.noise_count
         self._origin = Draw(
@@ -87,7 +88,7 @@ class Likelihood:
         self._energy_rows = np.zeros((layout.sites.count, 1, columns.count - self._first))
         self._energy_rows[layout.sites.site, 0] = measurement.energy_shifts[:, self._first :]
         self._energy_variance = np.sum(self._energy_rows[:, 0] ** 2, axis=1)
-        self._probe: Array = 1e-3 * np.linalg.norm(layout.full("energy"), axis=1)
+        self._probe: Array = 1e-3 * np.linalg.norm(layout.all_shifts_of("energy"), axis=1)
         self._bend: Array | None = None
         self._anchor: _Anchor | None = None
         self._last: _Profiled | None = None
@@ -134,7 +135,7 @@ class Likelihood:
         shifts[np.arange(len(noise)), channel] = noise
         local = here.best.local.copy()
         local[layout.sites.site, channel] = -residual / noise
-        factor = factorise(layout.sites, layout.columns.local_count, shifts)
+        factor = factorise(layout.sites, layout.index.local_count, shifts)
         return Linearised(
             residual + pulled,
             jacobian,
@@ -159,14 +160,16 @@ class Likelihood:
         return self._state(theta, self._origin)
 
     def _state(self, theta: Array, draw: Draw) -> _State:
-        yields = Yields(self._layout, draw)
-        prediction = self.predictor(theta, yields.energy)
-        expected = yields.expected(prediction.value)[self._layout.used]
+        response = Response(self._layout, draw)
+        prediction = self.predictor(theta, response.energy)
+        expected = response.expected(prediction.value)[self._layout.used]
         terms = self._deviance(expected)
-        value = terms.value + float(np.vdot(draw.local, draw.local) + draw.common @ draw.common)
+        value = float(terms.deviance.sum()) + float(
+            np.vdot(draw.local, draw.local) + draw.common @ draw.common
+        )
         if not value < np.inf:
             raise ModelError("the likelihood is not finite")
-        return _State(draw, yields, prediction, expected, terms, value)
+        return _State(draw, response, prediction, expected, terms, value)
 
     def _newton(self, theta: Array, state: _State) -> _Profiled:
         for count in range(MOST_STEPS):
@@ -180,7 +183,7 @@ class Likelihood:
             elif not (small or step.decrement < NOISY_TOLERANCE):
                 break
             else:
-                best = _moved(state.draw, step.draw, 1)
+                best = state.draw.moved(step.draw, 1)
                 return _Profiled(
                     theta.tobytes(), state, step.shifts, step.system, best, state.value - step.decrement
                 )
@@ -190,18 +193,18 @@ class Likelihood:
         """∂²σ/∂W². On top of a peak it, not the slope, decides how far an energy is pulled."""
         if not self._probe.any():
             return self._probe
-        slope = self.predictor(theta, state.yields.energy + self._probe).slope
+        slope = self.predictor(theta, state.response.energy + self._probe).slope
         bend: Array = (slope - state.prediction.slope) / np.where(self._probe > 0, self._probe, np.inf)
         return bend
 
     def _step(self, state: _State) -> _Step:
         used, terms = self._layout.used, state.terms
-        shifts = state.yields.shifts(state.prediction.value, state.prediction.slope)[used]
+        shifts = state.response.shifts(state.prediction.value, state.prediction.slope)[used]
         local, common = self._project(shifts, terms.force[:, None])
         local -= state.draw.local[:, self._first :, None]
         common -= state.draw.common[:, None]
         assert self._bend is not None
-        bend = -self._layout.sites.total(terms.force * state.yields.response(self._bend)[used])
+        bend = -self._layout.sites.total(terms.force * state.response.change(self._bend)[used])
         # Downward curvature is trusted only as far as the equations stay positive definite.
         for trust in (1.0, 0.8, 0.5, 0.2, 0.0):
             try:
@@ -232,7 +235,7 @@ class Likelihood:
         for size in 0.3, -0.3, 0.03, -0.03:
             with suppress(ModelError):
                 if (
-                    trial := self._state(theta, _moved(state.draw, push, size))
+                    trial := self._state(theta, state.draw.moved(push, size))
                 ).value < state.value - TOLERANCE:
                     return trial
         return None
@@ -240,10 +243,10 @@ class Likelihood:
     def _search(self, theta: Array, state: _State, step: _Step) -> _State | None:
         for halvings in range(3 if step.decrement < NOISY_TOLERANCE else 30):
             with suppress(ModelError):
-                trial = self._state(theta, _moved(state.draw, step.draw, 0.5**halvings))
+                trial = self._state(theta, state.draw.moved(step.draw, 0.5**halvings))
                 if trial.value >= state.value and halvings < 3:
                     # In a narrow curved valley a good step first climbs the side; one more comes down.
-                    trial = self._state(theta, _moved(trial.draw, self._step(trial).draw, 1))
+                    trial = self._state(theta, trial.draw.moved(self._step(trial).draw, 1))
                 if trial.value < state.value:
                     return trial
         return None
@@ -251,9 +254,9 @@ class Likelihood:
     def _jacobian(self, theta: Array, here: _Profiled, vary: Indices, steps: Array) -> Array:
         """∂μ/∂θ. It also tells how the nuisance parameters follow θ, which anchors later calls."""
         state, used = here.state, self._layout.used
-        derivatives = self.predictor.jacobian(theta, state.prediction, vary, steps, state.yields.energy)
-        jacobian = state.yields.response(derivatives.value)[used]
-        tilt = state.terms.force[:, None] * state.yields.response(derivatives.slope)[used]
+        derivatives = self.predictor.jacobian(theta, state.prediction, vary, steps, state.response.energy)
+        jacobian = state.response.change(derivatives.value)[used]
+        tilt = state.terms.force[:, None] * state.response.change(derivatives.slope)[used]
         local, common = self._project(here.shifts, -state.terms.curvature[:, None] * jacobian)
         tilt_local, tilt_common = self._project(self.measurement.energy_shifts, tilt)
         following = self._draw(*here.system.solve(local + tilt_local, common + tilt_common))
@@ -262,7 +265,7 @@ class Likelihood:
 
     def _remaining(self, here: _Profiled) -> Array:
         """What Newton's last, untaken step would add to the expected yields."""
-        return _moved(here.best, here.state.draw, -1).total(here.shifts, self._layout.sites.site)
+        return here.best.moved(here.state.draw, -1).total(here.shifts, self._layout.sites.site)
 
     def _system(self, shifts: Array, curvature: Array, bend: Array) -> Arrowhead:
         sites = self._layout.sites
@@ -271,14 +274,10 @@ class Likelihood:
 
     def _project(self, shifts: Array, vectors: Array) -> tuple[Array, Array]:
         """shiftsᵀ vectors, for each site's nuisance parameters and for the common ones."""
-        sites, split = self._layout.sites, self._layout.columns.local_count
+        sites, split = self._layout.sites, self._layout.index.local_count
         local = sites.to_grid(shifts[:, self._first : split]).transpose(0, 2, 1) @ sites.to_grid(vectors)
         return local, shifts[:, split:].T @ vectors
 
     def _draw(self, local: Array, common: Array) -> Draw:
         noise = np.zeros((len(local), self._first, *local.shape[2:]))
         return Draw(np.concatenate([noise, local], axis=1), common)
-
-
-def _moved(draw: Draw, step: Draw, size: float) -> Draw:
-    return Draw(draw.local + size * step.local, draw.common + size * step.common)

@@ -19,11 +19,11 @@ def explain_singularity(layout: Layout, shifts: Array) -> str:
         )
     nothing: Indices = np.zeros(0, dtype=np.intp)
     scaled = shifts / errors[:, None]
-    correlation = Covariance(layout.sites, layout.columns.local_count, scaled, nothing).dense(scaled[:, :0])
+    correlation = Covariance(layout.sites, layout.index.local_count, scaled, nothing).dense(scaled[:, :0])
     weights = np.abs(np.linalg.eigh(correlation)[1][:, 0])
     involved = np.flatnonzero(weights > 1e-3 * weights.max())
     keys = dict.fromkeys(_own_key(layout, cell) for cell in cells[involved])
-    sources = ", ".join(layout.columns.by_source(shifts[involved]))
+    sources = ", ".join(layout.index.by_source(shifts[involved]))
     return (
         f"{' and '.join(keys)}: the covariance is not positive definite, because the uncertainties there "
         f"({sources}) are fully correlated and leave a combination of points with no error. "
@@ -32,5 +32,5 @@ def explain_singularity(layout: Layout, shifts: Array) -> str:
 
 
 def _own_key(layout: Layout, cell: int) -> str:
-    name = list(layout.channels)[layout.channel_number[cell]]
-    return f"channels.{name}.{'events' if layout.channels[name].counted else 'cross_section'}"
+    name = layout.channel_of(cell)
+    return f"channels.{name}.{'events' if layout.channels[name].observes_events else 'cross_section'}"

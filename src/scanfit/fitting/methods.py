@@ -9,19 +9,20 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.cost.base import Cost
-from scanfit.cost.chi2 import Chi2, predicted_shifts, with_energy_term
+from scanfit.cost.chi2 import Chi2
 from scanfit.cost.likelihood import Likelihood
 from scanfit.cost.prediction import Predictor
 from scanfit.errors import InputError, ModelError, Warn, nearest
 from scanfit.fitting.minimiser.descent import TOLERANCE, Descent, descend
 from scanfit.fitting.minimiser.minimum import Minimum, finish, minimise
 from scanfit.fitting.problem import METHODS, Problem
+from scanfit.measurement.measurement import Measurement
 from scanfit.models import Evaluator
+from scanfit.uncertainty import with_energy_term
 
 # chi2-predicted has settled when a new V lets the χ² fall by less than this: 0.002 of an error.
 SETTLED = 4e-6
 MOST_ROUNDS = 60
-FEW_EVENTS = 10
 
 
 class Fitter:
@@ -39,10 +40,9 @@ class Fitter:
                 layout, problem.models, problem.parameters, evaluator, all_cells=True
             )
 
-    def with_outcome(self, observed: Array, centres: Array) -> Self:
+    def with_outcome(self, measurement: Measurement, centres: Array) -> Self:
         """For another outcome of the same experiment and of the outside measurements."""
         other = copy(self)
-        measurement = self.problem.measurement.with_observed(observed)
         parameters = self.problem.parameters.with_centres(centres)
         other.problem = replace(self.problem, measurement=measurement, parameters=parameters)
         return other
@@ -56,8 +56,10 @@ class Fitter:
 
     def frozen_chi2(self, theta: Array) -> Chi2:
         measurement, prediction = self.problem.measurement, self.cell_predictor(theta)
-        shifts = predicted_shifts(measurement, prediction.value)
-        frozen = with_energy_term(measurement, shifts, prediction.slope[measurement.layout.used])
+        shifts = measurement.predicted_shifts(prediction.value)
+        frozen = with_energy_term(
+            shifts, prediction.slope[measurement.layout.used], measurement.energy_shifts
+        )
         return Chi2(measurement, self.predictor, self.problem.parameters, frozen)
 
     def likelihood(self) -> Likelihood:
@@ -100,8 +102,7 @@ class Fitter:
         With few events the plain χ² can lead astray, so then both are tried.
         """
         run = self._minimise_likelihood if self.method == "likelihood" else self._minimise_predicted
-        measurement = self.problem.measurement
-        few = bool((measurement.observed[measurement.layout.poisson] < FEW_EVENTS).any())
+        few = self.problem.measurement.has_few_counts
 
         def direct() -> Minimum:
             return run(start, scale)

@@ -7,6 +7,7 @@ from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import ChannelModel
 from scanfit.measurement.measurement import Measurement
 from scanfit.results.fit import Provenance
+from scanfit.results.points import Observable
 from scanfit.units import Units
 
 METHODS = ("chi2", "chi2-predicted", "likelihood")
@@ -16,6 +17,7 @@ METHODS = ("chi2", "chi2-predicted", "likelihood")
 class Look:
     label: str | None
     style: Mapping[str, str]
+    observable: Observable | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,16 +12,16 @@ from typing import Any
 
 from scanfit.config.schema import AnalysisFile
 from scanfit.config.validation import validate
-from scanfit.cost.chi2 import with_energy_term
 from scanfit.cost.covariance import SingularError
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import ChannelModel
 from scanfit.cost.singularity import explain_singularity
 from scanfit.errors import InputError, ModelError, Warn, about
 from scanfit.fitting.methods import Fitter
-from scanfit.fitting.problem import Look, Problem
+from scanfit.fitting.problem import Problem
 from scanfit.loading.counting import count
 from scanfit.loading.functions import Functions
+from scanfit.loading.looks import look_of
 from scanfit.loading.measuring import Quantities, build_measurement
 from scanfit.loading.models import component_specs
 from scanfit.loading.parameters import hold_unused, read_parameters
@@ -34,6 +34,7 @@ from scanfit.models import Model
 from scanfit.parallel import Executor, Progress
 from scanfit.readers.inputs import Inputs
 from scanfit.results.fit import Provenance
+from scanfit.uncertainty import with_energy_term
 from scanfit.units import Units
 from scanfit.version import __version__
 
@@ -102,10 +103,7 @@ def assemble(
         models=models,
         parameters=parameters,
         labels={name: given.label for name, given in (file.parameters | file.derived).items() if given.label},
-        looks={
-            name: Look(given.label, {key: value for key, value in given.style or () if value})
-            for name, given in file.channels.items()
-        },
+        looks={name: look_of(given) for name, given in file.channels.items()},
         warnings=tuple(dict.fromkeys(warnings)),
         provenance=Provenance(origin.file_name, origin.text, checksums, dict(_versions()), fingerprint),
     )
@@ -138,7 +136,9 @@ def _try_start(problem: Problem, hints: list[str]) -> None:
     try:
         fitter.chi2()(start)
     except SingularError:
-        shifts = with_energy_term(measurement, measurement.shifts, fitter.predictor(start).slope)
+        shifts = with_energy_term(
+            measurement.shifts, fitter.predictor(start).slope, measurement.energy_shifts
+        )
         raise InputError(explain_singularity(measurement.layout, shifts)) from None
     except ModelError as error:
         raise ModelError(". ".join([str(error).rstrip("."), *hints])) from None

@@ -12,7 +12,12 @@ from scanfit.loading.quantities import Measured
 from scanfit.loading.selection import Selection
 from scanfit.loading.systematics import Size, Systematic
 from scanfit.measurement import correlations
+from scanfit.measurement.layout import Layout
+from scanfit.measurement.luminosity import without_luminosity
 from scanfit.measurement.measurement import Measurement
+from scanfit.measurement.observations.base import Observation
+from scanfit.measurement.observations.counts import Counts
+from scanfit.measurement.observations.gaussian import GaussianValues
 from scanfit.measurement.parts import (
     OBSERVED_OFFSET,
     OBSERVED_SCALE,
@@ -22,10 +27,10 @@ from scanfit.measurement.parts import (
     Scan,
     Source,
 )
-from scanfit.results.points import Uncertainty
 
 OBSERVED = ("events", "cross_section")
 
+# By (scan or channel, quantity).
 Quantities = Mapping[tuple[str, str], Measured]
 
 
@@ -36,64 +41,66 @@ def build_measurement(
     systematics: Mapping[str, Systematic],
     warn: Warn,
 ) -> Measurement:
-    def along_scan(owner: str, values: Array) -> Array:
-        return values[rows.points[rows.scan_of[owner]].needed]
-
-    values: dict[str, dict[str, Array]] = {owner: {} for owner in rows.points}
-    for (owner, name), measured in quantities.items():
-        values[owner][name] = along_scan(owner, measured.values)
-    scans = {
-        name: Scan(
-            np.flatnonzero(rows.points[name].needed), values[name]["energy"], values[name].get("luminosity")
-        )
-        for name in rows.scans
-    }
-    channels = {}
-    for name, given in file.channels.items():
-        kept, observed = rows.points[rows.scan_of[name]].needed, OBSERVED[given.events is None]
-        channels[name] = Channel(
-            scan=rows.scan_of[name],
-            used=rows.used[name][kept],
-            needed=rows.points[name].needed[kept],
-            observed=values[name].pop(observed),
-            counted=observed == "events",
-            poisson=quantities[name, observed].plain_counts,
-            inputs=values[name],
-        )
-
-    sources = _own_sources(rows, quantities, warn)
+    scans = {name: _scan(name, rows, quantities) for name in rows.scans}
+    channels = {name: _channel(name, rows, quantities) for name in file.channels}
+    sources = _sources_of_quantities(rows, quantities, warn)
     for name, systematic in systematics.items():
         if name in sources or getattr(file.parameters.get(name), "constraint", None):
             raise InputError(f"systematics.{name}: another source of uncertainty has this name; rename one")
         if systematic.sizes:
-            sources[name] = _systematic_source(systematic, rows, quantities)
-    for name, given in file.channels.items():
-        if given.cross_section is not None:
-            key, channel = f"channels.{name}.includes_luminosity", channels[name]
-            shifts = [
-                s.shifts[target]
-                for s in sources.values()
-                if (target := (channel.scan, "luminosity")) in s.shifts
-            ]
-            shifts = [shift for shift in shifts if shift.error[channel.needed].any()]
-            if given.includes_luminosity is None and shifts:
-                raise InputError(
-                    f"{key}: required, because the scan's luminosity has an uncertainty; "
-                    "true if the cross section's error already holds it, false if not"
-                )
-            if given.includes_luminosity and shifts:
-                own = f"{name}.cross_section"
-                sources[own] = _without_luminosity(
-                    name, sources.get(own), channel, scans[channel.scan], shifts, warn
-                )
-            elif given.includes_luminosity:
-                warn(
-                    f"{key} is true, but the scan's luminosity has no uncertainty to share between channels."
-                )
-    return Measurement(scans, channels, sources)
+            sources[name] = _source_of_systematic(systematic, rows, quantities)
+    observations = {}
+    for name, channel in channels.items():
+        observed = quantities[name, "events" if channel.observes_events else "cross_section"]
+        if not channel.observes_events:
+            included = file.channels[name].includes_luminosity
+            sigma, scan = _along_scan(observed, rows), scans[channel.scan]
+            sources |= _own_without_luminosity(name, included, sigma, channel, scan, sources, warn)
+        observations[name] = _observation(observed, channel, sources)
+    return Measurement(Layout(scans, channels, sources), observations)
 
 
-def _own_sources(rows: Selection, quantities: Quantities, warn: Warn) -> dict[str, Source]:
+def _along_scan(measured: Measured, rows: Selection) -> Array:
+    """From a value for each row of the table to one for each point of the scan."""
+    return measured.values[rows.points[rows.scan_of[measured.slot.owner]].needed]
+
+
+def _scan(name: str, rows: Selection, quantities: Quantities) -> Scan:
+    luminosity = quantities.get((name, "luminosity"))
+    return Scan(
+        rows=np.flatnonzero(rows.points[name].needed),
+        energy=_along_scan(quantities[name, "energy"], rows),
+        luminosity=None if luminosity is None else _along_scan(luminosity, rows),
+    )
+
+
+def _channel(name: str, rows: Selection, quantities: Quantities) -> Channel:
+    kept = rows.points[rows.scan_of[name]].needed
+    return Channel(
+        scan=rows.scan_of[name],
+        used=rows.used[name][kept],
+        needed=rows.points[name].needed[kept],
+        observes_events=(name, "events") in quantities,
+        inputs={
+            quantity: _along_scan(measured, rows)
+            for (owner, quantity), measured in quantities.items()
+            if owner == name and quantity not in OBSERVED
+        },
+    )
+
+
+def _observation(observed: Measured, channel: Channel, sources: Mapping[str, Source]) -> Observation:
+    slot = observed.slot
+    values = observed.values[slot.points.needed]
+    if observed.plain_counts:
+        return Counts(values)
+    own = sources.get(f"{slot.owner}.{slot.name}")
+    if own is None or own.own_to is None:
+        return GaussianValues(values, np.zeros(len(values)))
+    return GaussianValues(values, own.shifts[slot.owner, OBSERVED_OFFSET].local[channel.needed])
+
+
+def _sources_of_quantities(rows: Selection, quantities: Quantities, warn: Warn) -> dict[str, Source]:
     sources = {}
     for (owner, name), measured in quantities.items():
         uncertainty = measured.uncertainty(warn)
@@ -111,7 +118,7 @@ def _own_sources(rows: Selection, quantities: Quantities, warn: Warn) -> dict[st
     return sources
 
 
-def _systematic_source(systematic: Systematic, rows: Selection, quantities: Quantities) -> Source:
+def _source_of_systematic(systematic: Systematic, rows: Selection, quantities: Quantities) -> Source:
     totals: dict[tuple[str, str], Array] = {}
     for size in systematic.sizes:
         name, factor = _target(size, quantities)
@@ -137,26 +144,45 @@ def _target(size: Size, quantities: Quantities) -> tuple[str, Array | float]:
     return size.quantity, 1.0 if measured is None else measured.values
 
 
-def _without_luminosity(
-    name: str, own: Source | None, channel: Channel, scan: Scan, luminosity: list[Uncertainty], warn: Warn
-) -> Source:
-    """The channel's own error, less the luminosity term that it is said to include."""
-    key, needed = f"channels.{name}.includes_luminosity", channel.needed
-    if own is None or scan.luminosity is None:
+def _own_without_luminosity(
+    name: str,
+    included: bool | None,
+    sigma: Array,
+    channel: Channel,
+    scan: Scan,
+    sources: Mapping[str, Source],
+    warn: Warn,
+) -> dict[str, Source]:
+    """The source that replaces a cross section's own error, if `includes_luminosity` asks for that."""
+    key, target = f"channels.{name}.includes_luminosity", (channel.scan, "luminosity")
+    luminosity = [source.shifts[target] for source in sources.values() if target in source.shifts]
+    luminosity = [shift for shift in luminosity if shift.error[channel.needed].any()]
+    if not luminosity:
+        if included:
+            warn(f"{key} is true, but the scan's luminosity has no uncertainty to share between channels.")
+        return {}
+    if included is None:
+        raise InputError(
+            f"{key}: required, because the scan's luminosity has an uncertainty; "
+            "true if the cross section's error already holds it, false if not"
+        )
+    if not included:
+        return {}
+    own = sources.get(f"{name}.cross_section")
+    if own is None or own.own_to is None or scan.luminosity is None:
         raise InputError(f"{key} is true, but the cross section has no error that could include it")
-    whole = correlations.dense(own.shifts[name, OBSERVED_OFFSET])[needed][:, needed]
-    ratio = channel.observed / scan.luminosity
-    term = sum(correlations.dense(correlations.scaled(shift, ratio)) for shift in luminosity)
     try:
-        rest = correlations.from_covariance(
-            whole - np.asarray(term)[needed][:, needed],
+        rest = without_luminosity(
+            own.shifts[name, OBSERVED_OFFSET],
+            sigma / scan.luminosity,
+            luminosity,
+            channel.needed,
             lambda text: warn(f"{key}: {text}."),
-            whole.diagonal(),
         )
     except InputError as error:
         raise InputError(
-            f"{key} is true, but the cross section's uncertainty cannot hold the luminosity's: "
-            "with that term "
-            f"subtracted, {error}. Plain errors cannot hold a luminosity error that is common to the points"
+            f"{key} is true, but the cross section's uncertainty cannot hold the luminosity's: with that "
+            f"term subtracted, {error}. "
+            "Plain errors cannot hold a luminosity error that is common to the points"
         ) from None
-    return replace(own, shifts={(name, OBSERVED_OFFSET): correlations.placed(rest, needed)})
+    return {f"{name}.cross_section": replace(own, shifts={(name, OBSERVED_OFFSET): rest})}

@@ -6,7 +6,7 @@ import numpy as np
 
 from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError, Warn
-from scanfit.results.points import Uncertainty
+from scanfit.uncertainty import Uncertainty, covariance_matrix
 
 # Negative eigenvalues of a correlation matrix: what float32 leaves, and what typing a few digits leaves.
 STORAGE_ROUNDING = 1e-6
@@ -55,8 +55,8 @@ def by_group(groups: Sequence[Hashable]) -> Uncertainty:
 
 
 def dense(uncertainty: Uncertainty) -> Array:
-    covariance: Array = np.diag(uncertainty.local**2) + uncertainty.common @ uncertainty.common.T
-    return covariance
+    """The covariance of one channel's points."""
+    return covariance_matrix(uncertainty.local[:, None], uncertainty.common, np.eye(len(uncertainty.local)))
 
 
 def from_covariance(covariance: Array, warn: Warn, rounded_like: Array | None = None) -> Uncertainty:

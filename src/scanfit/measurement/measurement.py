@@ -6,73 +6,84 @@ from typing import Self
 
 import numpy as np
 
-from scanfit.arrays import Array
+from scanfit.arrays import Array, Mask
 from scanfit.measurement.layout import Layout
-from scanfit.measurement.parts import OBSERVED_OFFSET, Channel, Scan, Source
+from scanfit.measurement.observations.base import Observation
+from scanfit.measurement.response import Response
+from scanfit.measurement.shifts import Draw
 from scanfit.measurement.unfolding import Unfolding
-from scanfit.measurement.yields import Yields
-from scanfit.results.points import Uncertainty
-
-# Keeps V regular where a model predicts no events at all.
-LEAST_PREDICTED_COUNT = 1e-3
 
 
 class Measurement:
-    """`observed` and `sigma` run over all cells; `shifts` and `energy_shifts` over the data points."""
+    """An experiment with its outcome. `observations` has each channel's, along its cells.
 
-    def __init__(
-        self, scans: Mapping[str, Scan], channels: Mapping[str, Channel], sources: Mapping[str, Source]
-    ) -> None:
-        self.layout = layout = Layout(scans, channels, sources)
-        self.yields = Yields(layout)
+    Attributes
+    ----------
+    observed, sigma, noise_variance : arrays, shape (cells,)
+        What was observed, the cross section σ = (N − B)/(L ε f), and the variance of N.
+    shifts, energy_shifts : arrays, shape (data points, shifts)
+        How each shift moves σ and W.
+    """
+
+    def __init__(self, layout: Layout, observations: Mapping[str, Observation]) -> None:
+        self.layout = layout
+        self.response = Response(layout)
         self._unfold = Unfolding(layout)
-        self.energy_shifts = layout.full("energy")[layout.used]
-        self._observe(np.concatenate([channel.observed[channel.needed] for channel in channels.values()]))
+        self.energy_shifts = layout.all_shifts_of("energy")[layout.used]
+        self._observe(observations)
 
-    def with_observed(self, observed: Array) -> Self:
-        """The same experiment with another outcome."""
-        other = copy(self)
-        other._observe(observed)
-        return other
+    def _observe(self, observations: Mapping[str, Observation]) -> None:
+        self.observations = observations
+        self.observed = np.concatenate([observation.values for observation in observations.values()])
+        self.sigma = self._unfold((self.observed - self.layout.inputs["background"])[:, None])[:, 0]
+        self.noise_variance = np.concatenate(
+            [observation.variance() for observation in observations.values()]
+        )
+        self.shifts = self.propagate(self.sigma, self.noise_variance)
 
-    def _observe(self, observed: Array) -> None:
+    def propagate(self, sigma: Array, noise_variance: Array) -> Array:
+        """How each shift moves the measured cross sections, if they are `sigma`: (data points, shifts)."""
         layout = self.layout
-        self.observed = observed
-        unfolded = self._unfold((observed - layout.inputs["background"])[:, None])[:, 0]
-        self.sigma = np.where(layout.counted, unfolded, observed)
-        self.count_variance = np.maximum(observed, 1)
-        self.shifts = self.propagate(self.sigma, self.count_variance)
-
-    def predicted_count_variance(self, sigma: Array) -> Array:
-        return np.maximum(self.yields.expected(sigma), LEAST_PREDICTED_COUNT)
-
-    def propagate(self, sigma: Array, count_variance: Array) -> Array:
-        """How each shift moves the measured cross sections, if they are `sigma`: (points, columns)."""
-        layout = self.layout
-        shifts = -self.yields.shifts(sigma, None)
-        noise = np.where(layout.poisson, np.sqrt(count_variance), layout.noise)
-        shifts[np.arange(len(sigma)), layout.channel_number] = noise
+        # An input that raises the expected yield lowers the σ that is derived from the observed one.
+        shifts = -self.response.shifts(sigma, None)
+        shifts[np.arange(len(sigma)), layout.channel_number] = np.sqrt(noise_variance)
         return self._unfold(shifts)[layout.used]
 
-    def without_channel_correlations(self) -> "Measurement":
-        """Each channel's cross sections with a private copy of every source, as separate fits have them."""
+    def predicted_noise_variance(self, sigma: Array) -> Array:
+        """The variance of each cell's observed value, if the cross sections are `sigma`."""
+        expected, cells = self.response.expected(sigma), self.layout.cells
+        return np.concatenate(
+            [it.variance_at(expected[cells[name]]) for name, it in self.observations.items()]
+        )
+
+    def predicted_shifts(self, sigma: Array) -> Array:
+        """`shifts`, evaluated at the prediction `sigma` (cells,) in place of the measured values."""
+        return self.propagate(sigma, self.predicted_noise_variance(sigma))
+
+    @property
+    def has_few_counts(self) -> bool:
+        return any(observation.has_few_events() for observation in self.observations.values())
+
+    def expects_nothing(self, sigma: Array) -> Mask:
+        """The cells where the cross sections `sigma` put an expected count on its wall at 0."""
+        expected, cells = self.response.expected(sigma), self.layout.cells
+        return np.concatenate([it.at_zero(expected[cells[name]]) for name, it in self.observations.items()])
+
+    def draw_inputs(self, random: np.random.Generator) -> Draw:
+        """The true inputs of a toy experiment, around the quoted ones."""
         layout = self.layout
-        scans, channels, sources = {}, {}, {}
-        for name, channel in layout.channels.items():
-            scan, used, points = layout.scans[channel.scan], channel.used, layout.points[name]
-            scan_name = f"{channel.scan} ({name})"
-            everywhere = np.ones(used.sum(), dtype=bool)
-            scans[scan_name] = Scan(scan.rows[used], scan.energy[used], None)
-            channels[name] = Channel(
-                scan_name, everywhere, everywhere, self.sigma[layout.used][points], False
-            )
-            shifts: dict[str, dict[tuple[str, str], Uncertainty]] = {}
-            for target, sizes in (
-                ((name, OBSERVED_OFFSET), self.shifts),
-                ((scan_name, "energy"), self.energy_shifts),
-            ):
-                for source, shift in layout.columns.by_source(sizes[points]).items():
-                    shifts.setdefault(source, {})[target] = shift
-            for source, moved in shifts.items():
-                sources[f"{source} ({name})"] = Source(layout.sources[source].kind, moved)
-        return Measurement(scans, channels, sources)
+        local = random.standard_normal((layout.sites.count, layout.index.local_count))
+        return Draw(local, random.standard_normal(layout.index.common_count))
+
+    def draw_outcome(self, sigma: Array, inputs: Draw, random: np.random.Generator) -> Self:
+        """What a toy with the true `inputs` observes, if its cells have the cross sections `sigma`."""
+        layout = self.layout
+        expected = Response(layout, inputs).expected(sigma)
+        gaussians = inputs.local[layout.site, layout.channel_number]
+        observations = {
+            name: observation.redrawn(expected[layout.cells[name]], gaussians[layout.cells[name]], random)
+            for name, observation in self.observations.items()
+        }
+        other = copy(self)
+        other._observe(observations)
+        return other

@@ -1,10 +1,10 @@
-"""What a measurement is made of. Every array has an entry for each row that its scan keeps."""
+"""What a measurement is made of. Every array has an entry for each point of its scan."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from scanfit.arrays import Array, Indices, Mask
-from scanfit.results.points import Uncertainty
+from scanfit.uncertainty import Uncertainty
 
 CROSSFEED = "crossfeed."
 
@@ -17,29 +17,33 @@ SIGMA_SCALE = "sigma_scale"
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    rows: Indices  # of the table
+    rows: Indices  # where each point stands in the scan's table
     energy: Array
     luminosity: Array | None
 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
+    """How a channel's cross section turns into what it observes."""
+
     scan: str
     used: Mask
     needed: Mask  # `used`, and where cross-feed ties this channel to another that is used
-    observed: Array  # events if `counted`, else cross sections
-    counted: bool
-    poisson: bool = False
+    observes_events: bool  # or else cross sections
     inputs: Mapping[str, Array] = field(default_factory=dict)  # background, efficiency, factor, crossfeed.*
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One named uncertainty: how it shifts each (scan or channel, input) that it touches."""
+    """One named uncertainty: how it shifts each (scan or channel, input) that it touches.
+
+    If it is the error of a channel's observed values, `own_to` names that channel. Its independent part is
+    then the observation's own noise, and only its common shifts are read from here.
+    """
 
     kind: str
     shifts: Mapping[tuple[str, str], Uncertainty]
-    own_to: str | None = None  # the channel whose observed values have this as their own error
+    own_to: str | None = None
 
     @property
     def common_count(self) -> int:

@@ -26,7 +26,7 @@ def tied_groups(feeds: Mapping[str, Iterable[str]]) -> list[list[str]]:
 class Unfolding:
     def __init__(self, layout: Layout) -> None:
         inputs = layout.inputs
-        self._divisor = inputs["luminosity"] * inputs["efficiency"] * inputs["factor"]
+        self._divisor = inputs["luminosity"] / layout.divided_by * inputs["efficiency"] * inputs["factor"]
         feeds = {
             name: [key.removeprefix(CROSSFEED) for key in channel.inputs if key.startswith(CROSSFEED)]
             for name, channel in layout.channels.items()

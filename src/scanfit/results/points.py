@@ -6,23 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scanfit.arrays import Array, Indices
-
-
-@dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """How one source moves n values when it moves by one standard deviation.
-
-    `local` (n,) acts independently at each scan point, but on all channels of that point at once.
-    Each column of `common` (n, k) acts on all points of all channels at once; k may be 0.
-    """
-
-    local: Array
-    common: Array
-
-    @property
-    def error(self) -> Array:
-        error: Array = np.sqrt(self.local**2 + np.sum(self.common**2, axis=1))
-        return error
+from scanfit.uncertainty import Uncertainty as Uncertainty
+from scanfit.uncertainty import covariance_matrix, with_energy_term
 
 
 @dataclass(frozen=True)
@@ -57,6 +42,7 @@ class ChannelResult:
     label: str | None = None
     style: Mapping[str, str] = field(default_factory=dict)  # color, marker, scale ("log" or "linear")
     observable: Observable | None = None
+    chi2: float | None = None  # this channel's share of the χ²
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +53,7 @@ class Curve:
     value: Array
     error: Array
     components: Mapping[str, Array]
+    born: Array | None = None  # without radiation and spread, if the model has either
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,8 +83,7 @@ def covariance_of(channels: Mapping[str, ChannelResult], *, as_fitted: bool) -> 
     That of the measured cross sections, or `as_fitted`: the V of the χ², with the energy term.
     """
     sites, local, common = covariance_parts(channels, as_fitted=as_fitted)
-    covariance: Array = (local @ local.T) * (sites[:, None] == sites) + common @ common.T
-    return covariance
+    return covariance_matrix(local, common, 1.0 * (sites[:, None] == sites))
 
 
 def covariance_parts(
@@ -106,21 +92,36 @@ def covariance_parts(
     """`covariance_of` in parts with a row a point: its scan point, its local and its common shifts."""
     scans = {channel.scan: number for number, channel in enumerate(channels.values())}
     sites = np.concatenate([c.rows * len(channels) + scans[c.scan] for c in channels.values()])
-    terms: dict[str, list[tuple[slice, Array, Uncertainty]]] = {}
-    start = 0
-    for channel in channels.values():
-        span = slice(start, start := start + len(channel.rows))
-        own = (as_fitted and channel.predicted_uncertainties) or channel.uncertainties
-        for source, uncertainty in own.items():
-            terms.setdefault(source, []).append((span, np.ones(len(channel.rows)), uncertainty))
-        for source, uncertainty in channel.energy_uncertainties.items() if as_fitted else ():
-            terms.setdefault(source, []).append((span, -channel.slope, uncertainty))
+    of_sigma = [(as_fitted and c.predicted_uncertainties) or c.uncertainties for c in channels.values()]
+    of_energy = [c.energy_uncertainties if as_fitted else {} for c in channels.values()]
+    common_counts = {
+        source: uncertainty.common.shape[1]
+        for pair in zip(of_sigma, of_energy, strict=True)
+        for by_source in pair
+        for source, uncertainty in by_source.items()
+    }
+    shifts = np.vstack(
+        [
+            with_energy_term(
+                _side_by_side(sigma, common_counts, len(channel.rows)),
+                channel.slope,
+                _side_by_side(energy, common_counts, len(channel.rows)),
+            )
+            for channel, sigma, energy in zip(channels.values(), of_sigma, of_energy, strict=True)
+        ]
+    )
+    return sites, shifts[:, : len(common_counts)], shifts[:, len(common_counts) :]
 
-    local = np.zeros((len(sites), len(terms)))
-    commons = [np.zeros((len(sites), 0))]
-    for column, parts in enumerate(terms.values()):
-        commons.append(np.zeros((len(sites), max(part.common.shape[1] for _, _, part in parts))))
-        for span, factor, part in parts:
-            local[span, column] += factor * part.local
-            commons[-1][span, : part.common.shape[1]] += factor[:, None] * part.common
-    return sites, local, np.hstack(commons)
+
+def _side_by_side(
+    by_source: Mapping[str, Uncertainty], common_counts: Mapping[str, int], points: int
+) -> Array:
+    """(points, shifts): the local shift of every source, then the common ones; 0 for an absent source."""
+    uncertainties = [
+        by_source.get(source) or Uncertainty(np.zeros(points), np.zeros((points, count)))
+        for source, count in common_counts.items()
+    ]
+    nothing = np.zeros((points, 0))
+    return np.column_stack(
+        [nothing, *(it.local for it in uncertainties), *(it.common for it in uncertainties)]
+    )

@@ -5,6 +5,7 @@ from dataclasses import replace
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.outcome.summary import fit
 from scanfit.fitting.problem import METHODS, Problem
+from scanfit.measurement.separation import without_channel_correlations
 from scanfit.results.studies import Comparison
 
 
@@ -17,5 +18,5 @@ def compare(problem: Problem) -> Comparison:
         )
         for name, entry in problem.models.items()
     }
-    apart = replace(problem, measurement=problem.measurement.without_channel_correlations(), models=models)
+    apart = replace(problem, measurement=without_channel_correlations(problem.measurement), models=models)
     return Comparison(results | {"uncorrelated": fit(Fitter(apart, "chi2"), advice=False)})

@@ -9,7 +9,7 @@ from scanfit.errors import FitError, InputError, Warn, nearest
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.minimiser.slices import Slicer, lower_minimum
-from scanfit.fitting.outcome.summary import verdicts
+from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.problem import Problem
 from scanfit.parallel import Executor, Progress
 

@@ -10,10 +10,9 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import InputError, ModelError
 from scanfit.fitting.methods import Fitter
+from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome.propagation import reported
-from scanfit.fitting.outcome.summary import verdicts
-from scanfit.measurement.layout import Draw
-from scanfit.measurement.yields import Yields
+from scanfit.measurement.response import Response
 from scanfit.parallel import Executor, Progress, Serial
 from scanfit.results.studies import Toys
 from scanfit.studies.jobs import best_fit
@@ -57,22 +56,16 @@ class _Experiment:
 def draw_outcome(fitter: Fitter, truth: Array, random: np.random.Generator) -> Fitter:
     """Draws the true inputs around the quoted ones, and the observations from those."""
     measurement, parameters = fitter.problem.measurement, fitter.problem.parameters
-    layout, columns = measurement.layout, measurement.layout.columns
-    draw = Draw(
-        random.standard_normal((layout.sites.count, columns.local_count)),
-        random.standard_normal(columns.count - columns.local_count),
-    )
-    yields = Yields(layout, draw)
+    layout, inputs = measurement.layout, measurement.draw_inputs(random)
+    energy = Response(layout, inputs).energy
     if fitter.method == "chi2":
         sigma = measurement.sigma.copy()
-        sigma[layout.used] = fitter.predictor(truth, yields.energy[layout.used]).value
+        sigma[layout.used] = fitter.predictor(truth, energy[layout.used]).value
     else:
-        sigma = fitter.cell_predictor(truth, yields.energy).value
-    expected = yields.expected(sigma)
-    observed = expected + layout.noise * draw.local[layout.site, layout.channel_number]
-    observed[layout.poisson] = random.poisson(np.clip(expected[layout.poisson], 0, 1e18))
+        sigma = fitter.cell_predictor(truth, energy).value
+    outcome = measurement.draw_outcome(sigma, inputs, random)
     widths = np.where(parameters.weights > 0, parameters.weights, np.inf) ** -0.5
-    return fitter.with_outcome(observed, truth + widths * random.standard_normal(len(truth)))
+    return fitter.with_outcome(outcome, truth + widths * random.standard_normal(len(truth)))
 
 
 def toys(fitter: Fitter, count: int, seed: int, executor: Executor, progress: Progress) -> Toys:

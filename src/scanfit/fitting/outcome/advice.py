@@ -6,13 +6,13 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.cost.base import Linearised
-from scanfit.cost.chi2 import with_energy_term
 from scanfit.cost.covariance import factorise
 from scanfit.errors import ModelError, Warn
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser.descent import descend, invert
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.outcome.propagation import Reported
+from scanfit.uncertainty import with_energy_term
 
 WORTH_A_WARNING = 0.3
 WORTH_A_SECOND_LOOK = 0.2
@@ -82,15 +82,15 @@ class _Cure:
     def step(self, mended: Collection[str]) -> Array:
         measurement, minimum, layout = self._measurement, self._minimum, self._measurement.layout
         sigma = self._predicted if NORMALISATION in mended else measurement.sigma
-        counts = measurement.count_variance
+        counts = measurement.noise_variance
         if COUNTS in mended:
-            counts = measurement.predicted_count_variance(self._predicted)
+            counts = measurement.predicted_noise_variance(self._predicted)
         residual, slope = self._linear.residual, self._nominal.slope
         if SLOPE in mended:
             slope = self._shifted.slope
             residual = measurement.sigma[layout.used] - self._shifted.value + slope * self._energy_shift
-        shifts = with_energy_term(measurement, measurement.propagate(sigma, counts), slope)
-        weighted = factorise(layout.sites, layout.columns.local_count, shifts).solve(self._linear.jacobian)
+        shifts = with_energy_term(measurement.propagate(sigma, counts), slope, measurement.energy_shifts)
+        weighted = factorise(layout.sites, layout.index.local_count, shifts).solve(self._linear.jacobian)
         parameters, interior = minimum.cost.parameters, minimum.interior
         force = weighted.T @ residual - (parameters.weights * (minimum.theta - parameters.centres))[interior]
         step: Array = (

@@ -10,7 +10,8 @@ from scanfit.errors import Warn
 from scanfit.fitting.minimiser.descent import invert, unit_diagonal
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.outcome.propagation import Reported
-from scanfit.measurement.layout import Draw, Layout
+from scanfit.measurement.layout import Layout
+from scanfit.measurement.shifts import Draw
 
 NONLINEAR = 0.1
 STEP = 0.025  # of an error; a parameter that is not at its limit has that much room
@@ -47,7 +48,7 @@ def budget(layout: Layout, fit: LinearFit, quantities: Reported, warn: Warn) -> 
     names = [name for name, keep in zip(quantities.names, kept, strict=True) if keep]
     gradients, errors = quantities.gradients[kept][:, minimum.interior], quantities.errors[kept]
 
-    columns, sites = layout.columns, layout.sites
+    columns, sites = layout.index, layout.sites
     gain = fit.gain @ gradients.T
     local = sites.to_grid(linear.shifts[:, : columns.local_count]).transpose(0, 2, 1) @ sites.to_grid(gain)
     variances = _by_column(Draw(local, linear.shifts[:, columns.local_count :].T @ gain))

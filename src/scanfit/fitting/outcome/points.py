@@ -3,10 +3,10 @@
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.cost.chi2 import predicted_shifts
 from scanfit.errors import ModelError, Warn
 from scanfit.fitting.methods import Fitter
-from scanfit.measurement.layout import Draw, Layout
+from scanfit.measurement.layout import Layout
+from scanfit.measurement.shifts import Draw
 from scanfit.results.points import ChannelResult, Nuisance, ScanResult
 
 
@@ -16,7 +16,7 @@ def channel_results(
     problem, predictor = fitter.problem, fitter.predictor
     measurement, layout = problem.measurement, problem.measurement.layout
     prediction, values = predictor(theta), problem.parameters.values(theta)
-    predicted = predicted_shifts(measurement, fitter.cell_predictor(theta).value) if at_prediction else None
+    predicted = measurement.predicted_shifts(fitter.cell_predictor(theta).value) if at_prediction else None
     sigma, errors = measurement.sigma[layout.used], np.linalg.norm(measurement.shifts, axis=1)
     results = {}
     for name, channel in layout.channels.items():
@@ -39,14 +39,15 @@ def channel_results(
             model=prediction.value[span],
             slope=prediction.slope[span],
             pull=pulls[span],
-            uncertainties=layout.columns.by_source(measurement.shifts[span]),
-            energy_uncertainties=layout.columns.by_source(measurement.energy_shifts[span]),
-            predicted_uncertainties=None if predicted is None else layout.columns.by_source(predicted[span]),
+            uncertainties=layout.index.by_source(measurement.shifts[span]),
+            energy_uncertainties=layout.index.by_source(measurement.energy_shifts[span]),
+            predicted_uncertainties=None if predicted is None else layout.index.by_source(predicted[span]),
             correction=correction,
             born_cross_section=None if divisor is None else sigma[span] / divisor,
             born_error=None if divisor is None else errors[span] / np.abs(divisor),
             label=problem.looks[name].label,
             style=problem.looks[name].style,
+            observable=problem.looks[name].observable,
         )
     return results
 
@@ -76,7 +77,7 @@ def scan_results(layout: Layout, fitted: Draw) -> dict[str, ScanResult]:
 
 def nuisances(layout: Layout, fitted: Draw) -> dict[str, Nuisance]:
     """Of every source but the observed values' own errors, for which the pulls stand."""
-    columns, found = layout.columns, {}
+    columns, found = layout.index, {}
     for name, source in layout.sources.items():
         if source.own_to is None:
             span = columns.common[name]

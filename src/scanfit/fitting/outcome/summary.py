@@ -11,13 +11,13 @@ from scanfit.errors import ModelError, Warn
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.minimiser.slices import lower_minimum
+from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome.advice import advise
 from scanfit.fitting.outcome.budget import LinearFit, budget, pulls
 from scanfit.fitting.outcome.curves import Curves
 from scanfit.fitting.outcome.points import channel_results, nuisances, scan_results
 from scanfit.fitting.outcome.propagation import Reported, reported
 from scanfit.fitting.problem import Problem
-from scanfit.measurement.measurement import LEAST_PREDICTED_COUNT
 from scanfit.results.check import Check
 from scanfit.results.fit import Estimate, Result
 
@@ -105,42 +105,12 @@ def summarise(
     )
 
 
-def verdicts(minimum: Minimum) -> Iterator[str]:
-    """What is wrong with a minimum, worst first."""
-    parameters = minimum.cost.parameters
-    if minimum.failure:
-        yield f"The fit failed: {minimum.failure}."
-    merged: list[set[int]] = []
-    for members in map(set, minimum.undetermined):
-        merged = [it for it in merged if not it & members] + [
-            members.union(*(it for it in merged if it & members))
-        ]
-    for group in map(sorted, merged):
-        names = " and ".join(parameters.free[index] for index in group)
-        cure = (
-            "Fix or constrain it." if len(group) == 1 else "Only combinations of them are measured: fix some."
-        )
-        yield f"The data cannot determine {names}, so the fit is not valid. {cure}"
-    for index, name in enumerate(parameters.free):
-        limit = min(
-            parameters.lower[index], parameters.upper[index], key=lambda x: abs(x - minimum.theta[index])
-        )
-        if index in minimum.at_limit:
-            yield (
-                f"{name} is at its limit, {limit:g}. Its error is the distance inward to Δχ² = 1, and the "
-                "other errors are those with it held there. A profile gives a proper interval."
-            )
-        elif abs(limit - minimum.theta[index]) < minimum.errors[index]:
-            yield f"{name} is within one error of its limit, {limit:g}. A profile gives a proper interval."
-
-
 def _held_by_zero_counts(fitter: Fitter, minimum: Minimum, fit: LinearFit) -> Iterator[str]:
     """No count can be expected below 0, and that wall would pass for a very small error."""
     measurement = fitter.problem.measurement
     layout = measurement.layout
-    expected = measurement.yields.expected(fitter.cell_predictor(minimum.theta).value)[layout.used]
     leverage = np.sum(fit.gain * fit.weighted, axis=1) / fit.linear.factor.precision()
-    at_zero = layout.poisson[layout.used] & (expected < 10 * LEAST_PREDICTED_COUNT)
+    at_zero = measurement.expects_nothing(fitter.cell_predictor(minimum.theta).value)[layout.used]
     if leverage[at_zero].sum() > 0.3:
         where = layout.describe(np.flatnonzero(layout.used)[np.argmax(leverage * at_zero)])
         yield (

@@ -8,7 +8,8 @@ from scanfit.arrays import Array
 from scanfit.errors import FitError, InputError, ModelError
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser.minimum import Minimum
-from scanfit.fitting.outcome.summary import summarise, verdicts
+from scanfit.fitting.minimiser.verdicts import verdicts
+from scanfit.fitting.outcome.summary import summarise
 from scanfit.parallel import Executor, Progress
 from scanfit.results.studies import Solutions
 from scanfit.studies.solutions.mirrors import mirror_images

@@ -5,14 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.measurement.layout import Draw, Layout
+from scanfit.measurement.layout import Layout
 from scanfit.measurement.parts import OBSERVED_OFFSET, OBSERVED_SCALE, SIGMA_OFFSET, SIGMA_SCALE
+from scanfit.measurement.shifts import Draw
 
 
-class Yields:
-    """μ = B + L (ε f σ + Σ c f σ) for every cell, with the inputs as given or shifted by `draw`.
+class Response:
+    """What each cell expects to observe, with the inputs as quoted or as shifted by `draw`.
 
+    For events that is μ = B + L (ε f σ + Σ c f σ). For a given cross section it is σ L / (the quoted L).
     A source that raises the observed value, or the measured σ, lowers the prediction instead.
+    Every array has an entry for each cell.
     """
 
     def __init__(self, layout: Layout, draw: Draw | None = None) -> None:
@@ -22,9 +25,10 @@ class Yields:
             values = draw.at(layout.site)
             for name, shifts in layout.shifts.items():
                 inputs[name] = inputs.get(name, 0.0) + shifts.moved_by(values)
+        self._luminosity = inputs["luminosity"] / layout.divided_by
         self._sigma_scale = 1 - inputs.get(SIGMA_SCALE, 0.0)
         self._observed_scale = 1 - inputs.get(OBSERVED_SCALE, 0.0)
-        self._exposure = inputs["luminosity"] * self._observed_scale
+        self._exposure = self._luminosity * self._observed_scale
         self._gain = inputs["factor"] * self._sigma_scale
 
     @property
@@ -32,39 +36,41 @@ class Yields:
         return self.inputs["energy"]
 
     def expected(self, sigma: Array) -> Array:
-        signal = self.inputs["luminosity"] * self._selected(self.inputs["factor"] * self._shifted(sigma))
+        """μ for the cross sections `sigma`."""
+        signal = self._luminosity * self._selected(self.inputs["factor"] * self._shifted(sigma))
         expected: Array = (self.inputs["background"] + signal) * self._observed_scale
         return expected - self.inputs.get(OBSERVED_OFFSET, 0.0)
 
-    def response(self, change: Array) -> Array:
+    def change(self, of_sigma: Array) -> Array:
         """The change in μ for a change in σ, given as (cells,) or (cells, k)."""
-        return (self._exposure * self._selected(self._gain * change.T)).T
+        return (self._exposure * self._selected(self._gain * of_sigma.T)).T
 
     def shifts(self, sigma: Array, slope: Array | None) -> Array:
-        """∂μ/∂(each shift) as (cells, columns), without the noise, and without the energy if no slope."""
+        """∂μ/∂(each shift) as (cells, shifts), without the noise, and without the energy if no slope."""
         layout = self._layout
-        shifts = np.zeros((len(sigma), layout.columns.count))
-        shifted = self._shifted(sigma)
-        factor = self.inputs["factor"]
+        shifts = np.zeros((len(sigma), layout.index.count))
+        shifted, factor = self._shifted(sigma), self.inputs["factor"]
+        # These inputs change f σ, and reach μ through the efficiency and the cross-feed.
         of_produced = {"factor": shifted, SIGMA_SCALE: -factor * sigma, SIGMA_OFFSET: -factor}
         if slope is not None:
             of_produced["energy"] = self._gain * slope
         for name, derivative in of_produced.items():
             if (moved := layout.shifts.get(name)) is not None:
-                shifts[:, moved.columns] += (self._exposure * self._selected(derivative * moved.sizes.T)).T
+                shifts[:, moved.places] += (self._exposure * self._selected(derivative * moved.sizes.T)).T
         for name, derivative in self._direct_derivatives(factor * shifted):
             if (moved := layout.shifts.get(name)) is not None:
-                shifts[:, moved.columns] += (derivative * moved.sizes.T).T
+                shifts[:, moved.places] += (derivative * moved.sizes.T).T
         return shifts
 
     def _direct_derivatives(self, produced: Array) -> Iterator[tuple[str, Array]]:
+        """∂μ/∂(input) for the inputs that act on their own cell only. `produced` is f σ."""
         selected = self._selected(produced)
         ones = np.ones(len(produced))
-        yield "luminosity", selected * self._observed_scale
+        yield "luminosity", selected * self._observed_scale / self._layout.divided_by
         yield "background", ones * self._observed_scale
         yield "efficiency", self._exposure * produced
         yield OBSERVED_OFFSET, -ones
-        yield OBSERVED_SCALE, -self.inputs["background"] - self.inputs["luminosity"] * selected
+        yield OBSERVED_SCALE, -self.inputs["background"] - self._luminosity * selected
         for name, partners in self._layout.partners.items():
             yield name, self._exposure * produced[partners]
 

@@ -1,0 +1,1 @@
+"""What a channel observed. Each kind knows its variance, its term in the likelihood and its toy."""

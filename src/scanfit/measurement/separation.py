@@ -1,0 +1,32 @@
+"""A measurement as separate fits of its channels would see it."""
+
+import numpy as np
+
+from scanfit.measurement.layout import Layout
+from scanfit.measurement.measurement import Measurement
+from scanfit.measurement.observations.gaussian import GaussianValues
+from scanfit.measurement.parts import OBSERVED_OFFSET, Channel, Scan, Source
+from scanfit.uncertainty import Uncertainty
+
+
+def without_channel_correlations(measurement: Measurement) -> Measurement:
+    """Each channel's cross sections, with a scan of its own and a private copy of every source."""
+    layout = measurement.layout
+    scans, channels, sources, observations = {}, {}, {}, {}
+    for name, channel in layout.channels.items():
+        scan, used, points = layout.scans[channel.scan], channel.used, layout.points[name]
+        scan_name, everywhere = f"{channel.scan} ({name})", np.ones(used.sum(), dtype=bool)
+        scans[scan_name] = Scan(scan.rows[used], scan.energy[used], None)
+        channels[name] = Channel(scan_name, everywhere, everywhere, observes_events=False)
+        observations[name] = GaussianValues(measurement.sigma[layout.used][points], np.zeros(used.sum()))
+        targets = {
+            (name, OBSERVED_OFFSET): measurement.shifts,
+            (scan_name, "energy"): measurement.energy_shifts,
+        }
+        by_source: dict[str, dict[tuple[str, str], Uncertainty]] = {}
+        for target, shifts in targets.items():
+            for source, shift in layout.index.by_source(shifts[points]).items():
+                by_source.setdefault(source, {})[target] = shift
+        for source, moved in by_source.items():
+            sources[f"{source} ({name})"] = Source(layout.sources[source].kind, moved)
+    return Measurement(Layout(scans, channels, sources), observations)
