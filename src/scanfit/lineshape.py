@@ -26,10 +26,24 @@ class _Settings(Section):
 
 
 class LineShape:
-    """`model` has the keys of a channel's model, or is a list of such that add up.
+    """A model that is evaluated at any energies, with no data and no fit.
 
-    Each method takes energies of any shape, and every name in the model as a keyword: a number, or an
-    array of the energies' shape. Doubts about the accuracy are issued as Python warnings.
+    Parameters
+    ----------
+    model : mapping or list of mappings
+        The keys of a channel's ``model``. The components in a list add up.
+    units : mapping
+        ``energy`` and ``cross_section``, as in the ``[units]`` table of an analysis file.
+
+    Notes
+    -----
+    Every call checks the accuracy of the integration. A doubt is issued as a Python warning.
+
+    Examples
+    --------
+    >>> shape = LineShape({"formula": "level / W**2"}, units={"energy": "GeV", "cross_section": "nb"})
+    >>> shape.value([1.0, 2.0], level=8).tolist()
+    [8.0, 2.0]
     """
 
     def __init__(
@@ -41,30 +55,61 @@ class LineShape:
         self._models: dict[tuple[frozenset[str], frozenset[str]], Model] = {}
 
     def value(self, W: ArrayLike, /, **parameters: ArrayLike) -> Array:
-        """The cross section after radiation and spread."""
+        """The cross section after radiation and spread.
+
+        Parameters
+        ----------
+        W : array_like
+            Centre-of-mass energies above 0, in any shape.
+        **parameters : float or array_like
+            Every name that the model uses. An array has the shape of `W`, and is a column: each point
+            has its own value.
+
+        Returns
+        -------
+        numpy.ndarray
+            The observed cross section, in the shape of `W`.
+        """
         return self._evaluate("value", W, parameters)
 
     def slope(self, W: ArrayLike, /, **parameters: ArrayLike) -> Array:
-        """The derivative of `value` by W."""
+        """The derivative of `value` by W.
+
+        Parameters
+        ----------
+        W : array_like
+            Centre-of-mass energies above 0, in any shape.
+        **parameters : float or array_like
+            Every name that the model uses. An array has the shape of `W`, and is a column: each point
+            has its own value.
+
+        Returns
+        -------
+        numpy.ndarray
+            The slope, as a cross section per unit of energy, in the shape of `W`.
+        """
         return self._evaluate("slope", W, parameters)
 
     def born(self, W: ArrayLike, /, **parameters: ArrayLike) -> Array:
-        """The cross section without radiation and spread."""
+        """The cross section without radiation and spread.
+
+        Parameters
+        ----------
+        W : array_like
+            Centre-of-mass energies above 0, in any shape.
+        **parameters : float or array_like
+            Every name that the model uses. An array has the shape of `W`, and is a column: each point
+            has its own value.
+
+        Returns
+        -------
+        numpy.ndarray
+            The Born term times ``scale``, in the shape of `W`.
+        """
         return self._evaluate("born", W, parameters)
 
     def _evaluate(self, what: str, energies: ArrayLike, parameters: Mapping[str, ArrayLike]) -> Array:
-        shape = np.shape(energies)
-        try:
-            energy = np.asarray(energies, dtype=float).ravel()
-            arrays = {name: np.asarray(value, dtype=float) for name, value in parameters.items()}
-            columns = {name: np.broadcast_to(it, shape).ravel() for name, it in arrays.items() if it.ndim}
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"W and each parameter must be numbers, or arrays of W's shape: {error}"
-            ) from None
-        if not (np.isfinite(energy) & (energy > 0)).all():
-            raise InputError("every W must be a finite energy above 0")
-        values = {name: float(it) for name, it in arrays.items() if not it.ndim}
+        energy, values, columns = _flattened(energies, parameters)
         notes: list[str] = []
         key = frozenset(values), frozenset(columns)
         if key not in self._models:
@@ -72,7 +117,7 @@ class LineShape:
                 self._specs, values, key[1].__contains__, self._units, notes.append, list(columns)
             )
         model, evaluator = self._models[key], Evaluator()
-        for name in sorted(arrays.keys() - model.names - model.columns):
+        for name in sorted(parameters.keys() - model.names - model.columns):
             notes.append(f"The model does not use {name!r}.")
         if not len(energy):
             result = energy
@@ -83,4 +128,19 @@ class LineShape:
             result = evaluator.evaluate(model, energy, values, columns)[what == "slope"]
         for note in notes:
             warnings.warn(note, stacklevel=3)
-        return np.array(result).reshape(shape)
+        return np.array(result).reshape(np.shape(energies))
+
+
+def _flattened(
+    energies: ArrayLike, parameters: Mapping[str, ArrayLike]
+) -> tuple[Array, dict[str, float], dict[str, Array]]:
+    """The energies as (points,), the parameters that are numbers, and the others as columns (points,)."""
+    try:
+        energy = np.asarray(energies, dtype=float)
+        arrays = {name: np.asarray(value, dtype=float) for name, value in parameters.items()}
+        columns = {name: np.broadcast_to(it, energy.shape).ravel() for name, it in arrays.items() if it.ndim}
+    except (TypeError, ValueError) as error:
+        raise InputError(f"W and each parameter must be numbers, or arrays of W's shape: {error}") from None
+    if not (np.isfinite(energy) & (energy > 0)).all():
+        raise InputError("every W must be a finite energy above 0")
+    return energy.ravel(), {name: float(it) for name, it in arrays.items() if not it.ndim}, columns

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
 
+# Far beyond any real formula, and well within Python's limit on recursion.
 MAX_DEPTH = 100
 
 

@@ -26,7 +26,12 @@ from scanfit.expressions.nodes import (
     joined,
 )
 
+# Far beyond any real formula, and still quick to read.
 MAX_LENGTH = 100_000
+# How much of a long expression a message shows.
+_EXCERPT = 100
+# 0x and the sixteen digits of 64 bits.
+_LONGEST_HEXADECIMAL = 18
 
 _GRAMMAR = r"""
 ?start: choice
@@ -194,7 +199,8 @@ class _Builder(Transformer[Token, _Part]):
     def number(self, parts: list[Token]) -> Node:
         (token,) = parts
         hexadecimal = token[:2].lower() == "0x"
-        if len(token) > 18 if hexadecimal else math.isinf(float(token)):
+        too_large = len(token) > _LONGEST_HEXADECIMAL if hexadecimal else math.isinf(float(token))
+        if too_large:
             raise _Refusal("this number is too large", token)
         return Number(float(int(token, 16) if hexadecimal else token))
 
@@ -247,9 +253,9 @@ def _unexpected(text: str, token: Token) -> tuple[str, int | None]:
 
 
 def _message(text: str, cause: str, position: int | None) -> str:
-    start = 0 if position is None or len(text) <= 100 else max(0, position - 50)
-    excerpt = re.sub(r"\s", " ", text[start : start + 100])
-    shown = f"{'…' if start else ''}{excerpt}{'…' if start + 100 < len(text) else ''}"
+    start = 0 if position is None or len(text) <= _EXCERPT else max(0, position - _EXCERPT // 2)
+    excerpt = re.sub(r"\s", " ", text[start : start + _EXCERPT])
+    shown = f"{'…' if start else ''}{excerpt}{'…' if start + _EXCERPT < len(text) else ''}"
     place = "" if position is None else f" at character {position + 1}"
     return f"cannot read the expression {shown!r}{place}: {cause}"
 

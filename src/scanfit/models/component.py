@@ -15,7 +15,10 @@ from scanfit.models.spec import ComponentSpec
 from scanfit.physics.constants import ELECTRON_MASS_MEV
 from scanfit.units import Units
 
+# Nearer than this to 0 or 1, x_max has too few digits left.
 _TIGHTEST = 1e-12
+# A running mass M(W) changes slowly, so a few rounds of W = M(W) find its peak well enough for the panels.
+_RUNNING_MASS_ROUNDS = 6
 
 
 class Component:
@@ -81,7 +84,7 @@ class Component:
         for index, (key, peak) in enumerate(self.born.peaks.items()):
             mass, width = parts[2 * index : 2 * index + 2]
             if self._running_peaks:
-                for _ in range(6):
+                for _ in range(_RUNNING_MASS_ROUNDS):
                     mass = peak.mass.evaluate({**scope, ENERGY: mass})
                 width = peak.width.evaluate({**scope, ENERGY: mass})
             require_positive(f"{key}.mass", mass, scope)

@@ -8,10 +8,11 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import ModelError, Warn
-from scanfit.models.born.base import ENERGY, SLOPE_STEP, Scope
+from scanfit.models.born.base import ENERGY, SLOPE_STEP, Born, Scope
 from scanfit.models.component import Component
 from scanfit.models.integration.integrator import Integrator, Plan, search
-from scanfit.models.integration.quadrature import LEVELS
+from scanfit.models.integration.quadrature import LEVELS, SLOPE_FLOOR
+from scanfit.models.integration.roughness import Features
 from scanfit.models.model import Model
 
 Outcome = TypeVar("Outcome")
@@ -23,12 +24,20 @@ SLOPE_TOLERANCE = 1e-4
 _MARGIN = 0.2
 # A smaller step suits a narrower peak, and a larger one a function with few good digits.
 _SLOPE_STEPS = tuple(SLOPE_STEP * factor for factor in (1, 1 / 8, 1 / 64, 16, 256, 4096, 65536))
+# A slope is checked with this multiple of its step: no power of two, so that the rounding differs too.
+_OTHER_STEP = 0.37
+# A change of the energy that survives rounding to single precision.
+_COARSE_MOVE = 1.000001
+# Beside its zeros, a value is judged against this share of its largest. The slope of a flat shape is
+# judged against _FLAT_SLOPE times value/W.
+_VALUE_FLOOR, _FLAT_SLOPE = 1e-5, 0.1
 
 
 class Evaluator:
     """Make one for each fit. It holds what calls can share, and how finely each component is integrated.
 
-    `columns` are aligned with `energy`. Where a model has no value, `ModelError` says why.
+    `energy`, each of the `columns` and every array returned have the shape (points,). `values` has the
+    parameters and derived names. Where a model has no value, `ModelError` says why.
     """
 
     def __init__(self) -> None:
@@ -102,18 +111,11 @@ class Evaluator:
     def _verify_slope(self, component: Component, scope: Scope, warn: Warn) -> bool:
         if component.born.exact_slope:
             return False
-        born, before = component.born, self._steps.get(component, SLOPE_STEP)
+        before = self._steps.get(component, SLOPE_STEP)
         misses: dict[float, tuple[float, str]] = {}
         for step in dict.fromkeys((before, *_SLOPE_STEPS)):
             try:
-                value, slope = born.with_slope(scope, step)
-                misses[step] = _mismatch(scope[ENERGY], (value, slope), born.with_slope(scope, 0.37 * step))
-                # A function that rounds its input looks flat to small steps, and consistently so.
-                if (
-                    not slope.any()
-                    and (born.value({**scope, ENERGY: scope[ENERGY] * 1.000001}) != value).any()
-                ):
-                    misses[step] = math.inf, "the slope is lost in rounding"
+                misses[step] = _slope_mismatch(component.born, scope, step)
             except ModelError:
                 continue
             if misses[step][0] <= _MARGIN:
@@ -143,21 +145,37 @@ class Evaluator:
             miss, description = compare(plan.level + 1)
             if miss <= _MARGIN:
                 break
-            if plan.closed_form or plan.hidden != hidden:
-                plan = plan._replace(closed_form=False, hidden=hidden)
-            elif plan.level + 2 < len(LEVELS):
-                plan = plan._replace(level=plan.level + 1)
-            elif plan.direct_slope:
-                plan = plan._replace(direct_slope=False)
-            else:
+            finer = _finer_plan(plan, hidden)
+            if finer is None:
                 if miss > 1:
                     warn(
                         f"{component.key}: the integration over radiation and spread has not converged: "
                         f"with a finer rule, {description}; list every narrow peak, step and kink under peaks"
                     )
                 break
+            plan = finer
         self._plans[component] = plan
         return plan != before
+
+
+def _finer_plan(plan: Plan, hidden: Features) -> Plan | None:
+    """What to try after `plan`, the cheapest change first. None if nothing is left."""
+    if plan.closed_form or plan.hidden != hidden:
+        return plan._replace(closed_form=False, hidden=hidden)
+    # The last level is kept for checking the one before it.
+    if plan.level + 2 < len(LEVELS):
+        return plan._replace(level=plan.level + 1)
+    return plan._replace(direct_slope=False) if plan.direct_slope else None
+
+
+def _slope_mismatch(born: Born, scope: Scope, step: float) -> tuple[float, str]:
+    """How far the numerical slope moves with another step, as `_mismatch` gives it."""
+    energy = scope[ENERGY]
+    value, slope = born.with_slope(scope, step)
+    # A function that rounds its input looks flat to small steps, and consistently so.
+    if not slope.any() and (born.value({**scope, ENERGY: energy * _COARSE_MOVE}) != value).any():
+        return math.inf, "the slope is lost in rounding"
+    return _mismatch(energy, (value, slope), born.with_slope(scope, _OTHER_STEP * step))
 
 
 def _for_each(
@@ -216,12 +234,11 @@ def _not_finite(component: Component, scope: Scope, value: Array, slope: Array) 
 def _mismatch(energy: Array, used: Curve, finer: Curve) -> tuple[float, str]:
     """The largest difference between two curves, in tolerances, and where it is."""
     value, slope = np.abs(finer[0]), np.abs(finer[1])
-    # Beside their zeros, both are judged against their size elsewhere.
-    sizes = np.array([value + 1e-5 * value.max(), slope + 1e-2 * slope.max() + 0.1 * value / energy])
+    slope_size = slope + SLOPE_FLOOR * slope.max() + _FLAT_SLOPE * value / energy
+    sizes = np.array([value + _VALUE_FLOOR * value.max(), slope_size])  # (2, points)
     shares = np.nan_to_num(np.abs(np.subtract(used, finer)) / (sizes + np.finfo(float).tiny), nan=np.inf)
     misses = shares / np.array([[VALUE_TOLERANCE], [SLOPE_TOLERANCE]])
     row, point = np.unravel_index(misses.argmax(), misses.shape)
     what = "the slope" if row else "the value"
-    return float(
-        misses[row, point]
-    ), f"{what} at W = {energy[point]:.9g} changes by {shares[row, point]:.1e} of itself"
+    description = f"{what} at W = {energy[point]:.9g} changes by {shares[row, point]:.1e} of itself"
+    return float(misses[row, point]), description

@@ -15,20 +15,29 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.models.born.base import Value
-from scanfit.models.integration.quadrature import hermite
+from scanfit.models.integration.quadrature import NARROWEST_DIRECT_SPREAD, hermite
 from scanfit.models.integration.radiators import V_PER_LOG_ENERGY, Radiator, three_term_factors
 
-_LINE = 0.62 * np.arange(-12, 13) + 2.7j
+# The raised line, in spreads. A higher one is further from the pole, but the Gaussian grows on it as
+# exp(height²/2) and costs digits. The step is small beside the height, as the trapezoid rule needs.
+_LINE_HEIGHT, _LINE_STEP = 2.7, 0.62
+_LINE = _LINE_STEP * np.arange(-12, 13) + 1j * _LINE_HEIGHT
 _ON_LINE = len(_LINE)
 # In spreads, how far the series must reach beyond the points for four nodes to be enough.
 _CLEARANCE = 40
+# The photon term is a series in x_max, which would need many hundreds of terms beyond this.
 _LARGEST_CUT = 0.9
+# Points at once: the series hold (terms, nodes, points) complex numbers.
 _BATCH = 256
+# The series end where a term is this small.
 _LOG_PRECISION = math.log(1e-13)
 
 
 def _folding() -> tuple[Array, Array, Array]:
-    """All nodes in spreads, the line's first; and the weights of value and slope on each kind."""
+    """All nodes in spreads, the line's first, as (nodes, 1); then the weights on each kind of node.
+
+    The weights have the shape (2, nodes of that kind): one row for the value and one for the slope.
+    """
     line = np.exp(-0.5 * _LINE**2)
     line /= line.sum()
     nodes, weights = hermite(4)
@@ -48,7 +57,9 @@ def convergence(energy: Array, mass: float, width: float, spread: Value, x_max: 
         tightest, loosest = 1 - (highest / low) ** 2, 1 - (lowest / high) ** 2
     else:
         tightest, loosest = _range(x_max)
-    if not (narrowest > 1e-6 * high and low > 0 and tightest > 0 and loosest <= _LARGEST_CUT):
+    if not (narrowest > NARROWEST_DIRECT_SPREAD * high and low > 0):
+        return math.inf
+    if not (tightest > 0 and loosest <= _LARGEST_CUT):
         return math.inf
     pole = mass * complex(mass, -width)
     farthest = max(abs(1 - pole / low / low), abs(1 - pole / high / high))
@@ -69,7 +80,7 @@ def observed_pole_terms(
             stages = (part[half] if np.ndim(part) else part for part in (spread, x_max, w_min))
             halves.append(observed_pole_terms(radiator, energy[half], mass, width, *stages))
         return np.concatenate(halves, axis=-1)
-    shift = _PULLS * spread
+    shift = _PULLS * spread  # from here on, arrays are (nodes, points)
     beam = energy + shift
     per_s = 1 / (beam * beam)
     a = ((energy - mass + shift) * (beam + mass) + 1j * mass * width) * per_s

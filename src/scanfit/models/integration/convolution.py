@@ -9,9 +9,18 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.models.integration.kernel import Kernel, gaussian_kernel
-from scanfit.models.integration.quadrature import Panels, Resolution, Rule, ladder, singular_rule
+from scanfit.models.integration.quadrature import LEVELS, Panels, Resolution, Rule, ladder, singular_rule
 from scanfit.models.integration.radiators import Radiator
 from scanfit.models.integration.setting import Setting
+
+# Cross sections rise as a power of 1/E, so no panel spans more than this factor in the energy.
+_LARGEST_FALL = 2.0
+# Without a spread, the first panel holds F's singularity. It ends at a small part of the distance to
+# anything sharp, or of a hundredth of the energy, so that the Born term is nearly constant on it.
+_SOFT_SHARE_OF_ENERGY = 100
+_SOFT_SHARE_OF_DISTANCE = 128
+# w_min often sits on a square root's threshold, which rounding must not take a node across.
+_JUST_ABOVE = 1 + 1e-14
 
 
 @cache
@@ -20,15 +29,17 @@ def _core_edges(core: tuple[float, ...]) -> Array:
 
 
 def _born_edges(setting: Setting, first: Array, last: Array, resolution: Resolution) -> list[Array]:
-    """Where to cut the range so that the Born term is smooth on every panel."""
+    """Where to cut the range so that the Born term is smooth on every panel.
+
+    `first` and `last` are depths of shape (points, 1). Each array returned is (points, any).
+    """
     energy, edges = setting.energy, []
     for depth, size in setting.features():
         span = (np.maximum(last - depth, depth - first) / size).max()
         edges.append(depth + size * ladder(resolution.ratio, span, mirrored=True))
-    # Cross sections rise as a power of 1/E.
     fall = (energy / (energy - last)).max()
-    if fall > 2:
-        edges.append(energy - energy / ladder(2.0, fall)[1:])
+    if fall > _LARGEST_FALL:
+        edges.append(energy - energy / ladder(_LARGEST_FALL, fall)[1:])
     if resolution.even_panels > 1:
         edges.append(first + (last - first) * (np.arange(1, resolution.even_panels) / resolution.even_panels))
     return edges
@@ -63,11 +74,10 @@ def _radiated_and_smeared(
 def _radiated(setting: Setting, radiator: Radiator, resolution: Resolution) -> Rule:
     """Its weights are those of the value alone."""
     energy, last = setting.energy, setting.cut_depth()
-    # The first panel holds F's singularity, and stays well clear of every other.
-    soft = np.minimum(last, energy / 100)
+    soft = np.minimum(last, energy / _SOFT_SHARE_OF_ENERGY)
     for depth, size in setting.features():
         soft = np.minimum(soft, np.hypot(depth, size))
-    soft = soft * (resolution.ratio / 4) ** 3 / 128
+    soft = soft * (resolution.ratio / LEVELS[0].ratio) ** 3 / _SOFT_SHARE_OF_DISTANCE
     edges = [soft * ladder(resolution.ratio, (last / soft).max())]
     edges += [np.maximum(edge, soft) for edge in _born_edges(setting, soft, last, resolution)]
     panels = Panels.between(edges, np.zeros(energy.shape), last)
@@ -94,6 +104,5 @@ def direct_rule(setting: Setting, resolution: Resolution) -> Rule:
     else:
         rule = _radiated_and_smeared(setting, radiator, spread, resolution)
     if setting.w_min is not None:
-        # w_min often sits on a square root's threshold, which rounding must not take a node across.
-        np.maximum(rule.energy, (1 + 1e-14) * setting.w_min[:, 0][rule.owner], out=rule.energy)
+        np.maximum(rule.energy, _JUST_ABOVE * setting.w_min[:, 0][rule.owner], out=rule.energy)
     return rule

@@ -15,7 +15,13 @@ from scanfit.models.integration.cache import Cache, fingerprint
 from scanfit.models.integration.closed_form import convergence, observed_pole_terms
 from scanfit.models.integration.convolution import direct_rule
 from scanfit.models.integration.nested import needs_nesting, nested_rule
-from scanfit.models.integration.quadrature import LEVELS, Rule
+from scanfit.models.integration.quadrature import (
+    LEVELS,
+    NARROWEST_DIRECT_SPREAD,
+    SLOPE_FLOOR,
+    Resolution,
+    Rule,
+)
 from scanfit.models.integration.roughness import Features, hidden_features
 from scanfit.models.integration.setting import FINEST, Setting, describe, stages
 
@@ -23,6 +29,10 @@ from scanfit.models.integration.setting import FINEST, Setting, describe, stages
 _CLOSED_FORM_CHOICE, _CLOSED_FORM_LIMIT = 0.55, 0.75
 # The least change of the value over one spread at which `direct_slope` keeps enough digits.
 _STEEP = 3e-4
+# A nested rule has about this many times the nodes of a direct one, so it takes fewer points at once.
+_NESTED_COST = 16
+# Below this many electron masses, the closed form leaves it to the quadrature to accept or refuse a mass.
+_LIGHTEST_POLE = 100
 
 
 class Plan(NamedTuple):
@@ -74,9 +84,8 @@ class Integrator:
             closed = convergence(scope[ENERGY], mass, width, spread, x_max, w_min) < _CLOSED_FORM_CHOICE
         plan = Plan(direct_slope=True, closed_form=closed)
         value, slope = np.abs(self.observe(component, scope, plan))
-        return plan._replace(
-            direct_slope=bool(np.all((slope + 0.01 * slope.max()) * spread >= _STEEP * value))
-        )
+        change_over_spread = (slope + SLOPE_FLOOR * slope.max()) * spread
+        return plan._replace(direct_slope=bool(np.all(change_over_spread >= _STEEP * value)))
 
     def observe(self, component: Component, scope: Scope, plan: Plan) -> Array:
         """The value and the slope, unscaled, as a new array of shape (2, points)."""
@@ -105,24 +114,22 @@ class Integrator:
         width: float,
         spread_and_cut: tuple[Value, Value, Value],
     ) -> Array:
+        """The value and slope of each of the three pole terms, with shape (3, 2, points)."""
         energy, radiator = scope[ENERGY], component.radiator
-        if (
-            plan.closed_form
-            and radiator is not None
-            and spread_and_cut[0] is not None
-            and width > FINEST * mass > FINEST * 100 * radiator.electron_mass
-            and convergence(energy, mass, width, *spread_and_cut) < _CLOSED_FORM_LIMIT
-        ):
-            return observed_pole_terms(radiator, energy, mass, width, *spread_and_cut)
+        if plan.closed_form and radiator is not None and spread_and_cut[0] is not None:
+            resolved = width > FINEST * mass and mass > _LIGHTEST_POLE * radiator.electron_mass
+            if resolved and convergence(energy, mass, width, *spread_and_cut) < _CLOSED_FORM_LIMIT:
+                return observed_pole_terms(radiator, energy, mass, width, *spread_and_cut)
         return self._integrate(component, scope, plan, lambda at: pole_terms(at[ENERGY], mass, width))
 
     def _integrate(
         self, component: Component, scope: Scope, plan: Plan, born: Callable[[Scope], Array]
     ) -> Array:
+        """`born` gives (..., order, panels) at a rule's nodes, and the result is (..., 2, points)."""
         energy, size = scope[ENERGY], LEVELS[plan.level].batch
         nested = needs_nesting(component, scope)
         if nested:
-            size = max(size // 16, 1)
+            size = max(size // _NESTED_COST, 1)
         pieces = []
         for start in range(0, len(energy), size):
             batch = component.rows(scope, slice(start, start + size), energy[start : start + size])
@@ -161,10 +168,15 @@ def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan, nest
                 f"w_min = {setting.w_min.flat[point]:.9g}; lower w_min, or leave the point out with select"
             )
     spread = 0.0 if setting.spread is None else setting.spread
-    if plan.direct_slope and not nested and (spread / setting.energy).min() > 1e-6:
+    if plan.direct_slope and not nested and (spread / setting.energy).min() > NARROWEST_DIRECT_SPREAD:
         return direct_rule(setting, resolution)
+    return _difference_rule(component, scope, setting, resolution, nested)
 
-    # Otherwise the value is the mean, and the slope the difference, of two points close on either side.
+
+def _difference_rule(
+    component: Component, scope: Scope, setting: Setting, resolution: Resolution, nested: bool
+) -> Rule:
+    """The value is the mean, and the slope the difference, of two points close on either side."""
     ends = setting.energy + setting.smooth_distance() * np.array([-resolution.step, resolution.step])
     index = np.arange(len(ends)).repeat(2)
     pairs, scope = setting.rows(index, ends.reshape(-1, 1)), component.rows(scope, index, ends.ravel())

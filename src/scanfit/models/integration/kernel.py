@@ -17,20 +17,21 @@ _GAUSSIAN_HEIGHT = 1 / math.sqrt(2 * math.pi)
 # F follows W′ so slowly that a parabola through three values describes its logarithm.
 _PROBES = hermite(3)[0]
 _PARABOLA = np.linalg.inv(np.vander(_PROBES, increasing=True))
+# The edge is about a dozen spreads wide, and four panels follow the Gaussian's fall across it.
 _EDGE_PANELS = np.linspace(0, 1, 5)[:-1]
 # The share of the core's range of photon energies over which it takes in an approaching edge.
 _TAKEOVER = 0.05
 
 
 def gaussian_kernel(depth: Array, spread: Array) -> Array:
-    """K and ∂K/∂W without radiation."""
+    """K and ∂K/∂W without radiation, from `depth` (order, panels) to (2, order, panels)."""
     pull = depth / spread
     value = np.exp(-0.5 * pull * pull) * (_GAUSSIAN_HEIGHT / spread)
     return np.stack([value, value * pull / -spread])
 
 
 class Kernel:
-    """K for several points. `energy`, `spread` and `w_min` have a row for each, as has `x_max`."""
+    """K for several points. `energy`, `spread`, `x_max` and `w_min` have the shape (points, 1)."""
 
     def __init__(
         self,
@@ -64,7 +65,7 @@ class Kernel:
         self.edges.append(reach + (self._core_end - reach) * _EDGE_PANELS[1:])
 
     def at(self, depth: Array, panels: Panels) -> Array:
-        """K and ∂K/∂W at `depth`, of shape (order, panels). No panel may straddle two zones."""
+        """K and ∂K/∂W, from `depth` (order, panels) to (2, order, panels). A panel lies in one zone."""
         owner = panels.owner
         middle = panels.start + 0.5 * panels.size
         covered = middle < self._core_end[:, 0][owner]
@@ -82,7 +83,7 @@ class Kernel:
     def _in_tail(self, depth: Array, owner: Indices) -> Array:
         pulls, weights = hermite(self._resolution.tail_nodes)
         spread = self._spread[:, 0][owner]
-        shift = pulls[:, None, None] * spread
+        shift = pulls[:, None, None] * spread  # (Gaussian nodes, 1, panels)
         nominal = self._energy[:, 0][owner]
         beam = nominal + shift
         loss = depth + shift
@@ -98,7 +99,8 @@ class Kernel:
         """The rules in p: a row for each point's core, then one for each point's edge.
 
         Returns p; p less its value at the zone's origin; that origin's depth; and the weights,
-        F included, at each of the probes of W′.
+        F included, at each of the probes of W′. The first two are (rows, photon nodes), the third is
+        (rows, 1), and the weights are (3 probes, rows, photon nodes).
         """
         energy, resolution = self._energy, self._resolution
         exponent = self._radiator.exponent(energy + _PROBES[:, None, None] * self._spread)
@@ -142,7 +144,7 @@ class Kernel:
         minus_z = (origin[:, 0][row] - depth) / spread
         powers = np.ones((*depth.shape[::-1], 3))
         powers[:, :, 1], powers[:, :, 2] = minus_z.T, (minus_z * minus_z).T
-        terms = powers @ parabolas.take(row, axis=0)
+        terms = powers @ parabolas.take(row, axis=0)  # (panels, order, photon nodes)
         sums = (np.exp(terms, out=terms) @ factors.take(row, axis=0)).T
         kernel = np.empty((2, *depth.shape))
         kernel[0] = sums[0]

@@ -1,5 +1,6 @@
 """Spread over radiation, one integral inside the other: slow, but with none of the kernel's assumptions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,12 @@ from scanfit.models.integration.setting import FINEST, Setting, as_column
 
 # The share of the energy beyond which F changes too much within a spread for the kernel.
 _WIDE_SPREAD = 0.01
+# The cut is nearly linear in the energy within a spread, so Newton's method needs few steps.
+_NEWTON_STEPS = 3
+# A threshold has no width of its own; its image is resolved to this share of the spread.
+_THRESHOLD_WIDTH = 1e-3
+# These keep two quotients finite, for a cut that stands still and for one that keeps pace with W.
+_SLOWEST_CUT, _SLOWEST_APPROACH = 1e-9, 1e-6
 
 
 def needs_nesting(component: Component, scope: Scope) -> bool:
@@ -25,7 +32,7 @@ def needs_nesting(component: Component, scope: Scope) -> bool:
 
 def nested_rule(component: Component, scope: Scope, setting: Setting, resolution: Resolution) -> Rule:
     """Its weights are those of the value alone."""
-    energy, spread = setting.energy, setting.spread
+    spread = setting.spread
     assert spread is not None
 
     def radiation(index: Indices, beam: Array) -> Setting:
@@ -36,23 +43,7 @@ def nested_rule(component: Component, scope: Scope, setting: Setting, resolution
     def lowest(beam: Array) -> Array:
         return beam - radiation(np.arange(len(beam)), beam).cut_depth()
 
-    # The radiated shape is also sharp where the cut passes over a feature. Newton's method finds where.
-    rate = (lowest(energy + spread) - lowest(energy - spread)) / (2 * spread)
-    rate = np.where(np.abs(rate) > 1e-9, rate, 1e-9)
-    reach, images = resolution.reach * spread, []
-    for centre, width in [*setting.peaks, *((threshold, 1e-3 * spread) for threshold in setting.thresholds)]:
-        image = energy
-        for _ in range(3):
-            image = np.clip(image, energy - reach, energy + reach)
-            image = image + (centre - lowest(image)) / rate
-        images.append((image, width / np.abs(rate)))
-
-    thresholds = list(setting.thresholds)
-    if setting.w_min is not None:
-        # Where the energy within the spread meets w_min, which may itself move with it.
-        thresholds.append(energy - setting.cut_depth() / np.maximum(1 - rate, 1e-6))
-    smearing = Setting(energy, spread, None, None, None, [*setting.peaks, *images], thresholds)
-    outer = direct_rule(smearing, resolution)
+    outer = direct_rule(_smearing(setting, spread, lowest, resolution), resolution)
     owner = outer.owner.repeat(resolution.order)
     beams, weights = radiation(owner, outer.energy.T.reshape(-1, 1)), outer.weights[0].T.ravel()
     if beams.w_min is not None:
@@ -62,3 +53,27 @@ def nested_rule(component: Component, scope: Scope, setting: Setting, resolution
         beams = replace(beams, energy=np.maximum(beams.energy, lowest_beam))
     inner = direct_rule(beams, resolution)
     return Rule(inner.energy, inner.weights * weights[inner.owner], owner[inner.owner])
+
+
+def _smearing(
+    setting: Setting, spread: Array, lowest: Callable[[Array], Array], resolution: Resolution
+) -> Setting:
+    """The setting of the outer integral. `lowest` gives the energy at the cut, for beams (points, 1)."""
+    energy = setting.energy
+    # The radiated shape is also sharp where the cut passes over a feature. Newton's method finds where.
+    rate = (lowest(energy + spread) - lowest(energy - spread)) / (2 * spread)
+    rate = np.where(np.abs(rate) > _SLOWEST_CUT, rate, _SLOWEST_CUT)
+    reach, images = resolution.reach * spread, []
+    steps = [(threshold, _THRESHOLD_WIDTH * spread) for threshold in setting.thresholds]
+    for centre, width in [*setting.peaks, *steps]:
+        image = energy
+        for _ in range(_NEWTON_STEPS):
+            image = np.clip(image, energy - reach, energy + reach)
+            image = image + (centre - lowest(image)) / rate
+        images.append((image, width / np.abs(rate)))
+
+    thresholds = list(setting.thresholds)
+    if setting.w_min is not None:
+        # Where the energy within the spread meets w_min, which may itself move with it.
+        thresholds.append(energy - setting.cut_depth() / np.maximum(1 - rate, _SLOWEST_APPROACH))
+    return Setting(energy, spread, None, None, None, [*setting.peaks, *images], thresholds)

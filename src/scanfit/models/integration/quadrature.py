@@ -8,6 +8,16 @@ import numpy as np
 
 from scanfit.arrays import Array, Indices
 
+# A slope from the Gaussian's derivative divides by the spread. Below this share of the energy, that
+# leaves too few digits.
+NARROWEST_DIRECT_SPREAD = 1e-6
+# Beside its zeros, a slope is judged against this share of its largest value.
+SLOPE_FLOOR = 1e-2
+# The radiator's exponent v at the J/ψ. It runs from 0.07 at the φ to 0.11 at the Z.
+_TYPICAL_EXPONENT = 0.077
+# Stands for zero, where the logarithm must exist.
+_ALMOST_ZERO = 1e-30
+
 
 @dataclass(frozen=True)
 class Resolution:
@@ -28,6 +38,8 @@ class Resolution:
         return self.core[-1]
 
 
+# The first level meets the accuracy on the random shapes of the tests. Each later one
+# differs in every number, so that two levels do not share an error and agree by accident.
 LEVELS = (
     Resolution(8, 4.0, 1, (1.3, 3.9, 7.0), 5.7, 21, 6, 2e-4, 64),
     Resolution(10, 3.3, 3, (1.4, 4.4, 8.0), 6.5, 28, 7, 1.3e-4, 32),
@@ -66,13 +78,13 @@ class SingularRule:
     def __init__(self, order: int) -> None:
         # The first node stands for u = 0, where most of the integral is when v is small.
         # The others make this a Gauss-Radau rule at the J/ψ's v, and nearly one from the φ to the Z.
-        self.nodes = np.concatenate([[1e-30], _jacobi_nodes(order - 1, 0.077)])
+        self.nodes = np.concatenate([[_ALMOST_ZERO], _jacobi_nodes(order - 1, _TYPICAL_EXPONENT)])
         self._log_nodes = np.log(self.nodes)
         self._degrees = np.arange(float(order))
         self._from_moments = np.linalg.inv(np.polynomial.legendre.legvander(2 * self.nodes - 1, order - 1))
 
     def weights(self, exponent: Array) -> Array:
-        """Weights for the whole integrand, power included. `exponent` has a last axis of length 1."""
+        """Weights for the whole integrand, power included. From `exponent` (..., 1) to (..., order)."""
         # v ∫ u^(v−1) P_j(2u − 1) du is the product of (v − i)/(v + i) over i ≤ j.
         moments = np.multiply.accumulate((exponent - self._degrees) / (exponent + self._degrees), axis=-1)
         weights: Array = moments @ self._from_moments
@@ -96,7 +108,7 @@ def ladder(ratio: float, span: float, *, mirrored: bool = False) -> Array:
 
 @dataclass(frozen=True)
 class Panels:
-    """The intervals that cover each point's range, point after point."""
+    """The intervals that cover each point's range, point after point. Each array is (panels,)."""
 
     start: Array
     size: Array
@@ -104,7 +116,7 @@ class Panels:
 
     @classmethod
     def between(cls, edges: list[Array], first: Array, last: Array) -> "Panels":
-        """Cut [first, last] at `edges`. Every array has a row for each point.
+        """Cut [first, last] at `edges`. `first` and `last` are (points, 1), each of `edges` (points, any).
 
         An edge that crosses another, or leaves the range, does so through a panel of no length.
         Integrals are therefore continuous in whatever moves the edges.

@@ -16,7 +16,17 @@ from scanfit.models.integration.roughness import MOST_FEATURES, sign_changes
 
 # The smallest width or spread that is resolved, as a share of the energy.
 FINEST = 1e-11
+# Nine such spreads below a point, the energy is still well above zero.
 _WIDEST_SPREAD = 0.05
+# The radiator's exponent vanishes near the electron's mass, and its formula needs far more than that.
+_LEAST_ELECTRON_MASSES = 20
+# The cube of an energy must fit a float.
+_HIGHEST_ENERGY = 1e100
+# As a share of the energy. Below it, 1 − x has too few digits left.
+_LOWEST_W_MIN = 1e-6
+# The observed shape changes little over a fiftieth of the energy, and over an eighth of the distance to a
+# feature. No such distance is taken to be below _LEAST_BLUR of the energy, where rounding would win.
+_SMOOTH_PARTS_OF_ENERGY, _SMOOTH_PARTS_OF_DISTANCE, _LEAST_BLUR = 50, 8, 1e-7
 # The panels beside a peak's centre, in widths; and beside a threshold, as a share of its distance.
 _FIRST_AT_PEAK = 0.75
 _FIRST_AT_THRESHOLD = 4e-4
@@ -24,7 +34,7 @@ _FIRST_AT_THRESHOLD = 4e-4
 
 @dataclass(frozen=True)
 class Setting:
-    """Each array is a column with a row for each point. With a radiator there is `x_max` or `w_min`.
+    """Each array has the shape (points, 1). With a radiator there is `x_max` or `w_min`.
 
     `peaks` are pairs of a centre and a width, and `thresholds` are where the Born term has a step, a kink
     or a root-like rise.
@@ -81,15 +91,16 @@ class Setting:
 
     def smooth_distance(self) -> Array:
         """For each point, a distance over which the observed shape changes little."""
-        blur = 1e-7 * self.energy + (0.0 if self.spread is None else self.spread)
+        blur = _LEAST_BLUR * self.energy + (0.0 if self.spread is None else self.spread)
         # A feature shows where it passes the point, and again where it passes the cut.
         lookouts = [self.energy] if self.radiator is None else [self.energy, self.energy - self.cut_depth()]
-        distance = self.energy / 50
+        distance = self.energy / _SMOOTH_PARTS_OF_ENERGY
         for centre, width in [*self.peaks, *((threshold, 0.0) for threshold in self.thresholds)]:
             for lookout in lookouts if self.w_min is None else lookouts[:1]:
-                distance = np.minimum(distance, np.hypot((lookout - centre) / 8, blur + width / 2))
+                apart = (lookout - centre) / _SMOOTH_PARTS_OF_DISTANCE
+                distance = np.minimum(distance, np.hypot(apart, blur + width / 2))
         if self.w_min is not None:
-            distance = np.minimum(distance, np.hypot(self.cut_depth() / 8, blur))
+            distance = np.minimum(distance, np.hypot(self.cut_depth() / _SMOOTH_PARTS_OF_DISTANCE, blur))
         return distance
 
 
@@ -101,10 +112,12 @@ def stages(component: Component, scope: Scope) -> Setting:
     """The spread and the cut at the scope's energies, checked."""
     key, radiator, energy = component.key, component.radiator, scope[ENERGY][:, None]
     spread, x_max, w_min = map(as_column, component.stages(scope))
-    lowest = 0.0 if radiator is None else 20 * radiator.electron_mass
-    if not lowest < energy.min() <= energy.max() < 1e100:
-        demand = f"above {lowest:.3g}, 20 electron masses (see units.energy)" if lowest else "positive"
-        require((energy > lowest) & (energy < 1e100), f"{key}, the energy", energy, demand)
+    lowest = 0.0 if radiator is None else _LEAST_ELECTRON_MASSES * radiator.electron_mass
+    if not lowest < energy.min() <= energy.max() < _HIGHEST_ENERGY:
+        demand = "positive"
+        if lowest:
+            demand = f"above {lowest:.3g}, {_LEAST_ELECTRON_MASSES} electron masses (see units.energy)"
+        require((energy > lowest) & (energy < _HIGHEST_ENERGY), f"{key}, the energy", energy, demand)
     if spread is None and radiator is None:
         spread = 0.0
     if spread is not None:
@@ -114,7 +127,7 @@ def stages(component: Component, scope: Scope) -> Setting:
         x_max = np.full(energy.shape, x_max)
     if w_min is not None:
         w_min = np.full(energy.shape, w_min)
-        require(w_min > 1e-6 * energy, f"{key}.w_min", w_min, "more than a millionth of the energy")
+        require(w_min > _LOWEST_W_MIN * energy, f"{key}.w_min", w_min, "more than a millionth of the energy")
     return Setting(energy, spread, radiator, x_max, w_min)
 
 
