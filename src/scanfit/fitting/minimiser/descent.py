@@ -1,4 +1,8 @@
-"""Damped Gauss-Newton steps: they bring Minuit to the minimum, and tell it the scale of each parameter."""
+"""Damped Gauss-Newton steps: they bring Minuit to the minimum, and tell it the scale of each parameter.
+
+In this package θ holds all n free parameters, and `vary` holds the indices of the k that may move.
+A parameter's *scale* is the error that it would have if all the others were known.
+"""
 
 from dataclasses import dataclass
 
@@ -8,45 +12,36 @@ from scanfit.arrays import Array, Indices, Mask
 from scanfit.cost.base import Cost, Quadratic, Trial
 from scanfit.cost.parameters import Parameters
 from scanfit.errors import ModelError
+from scanfit.fitting.minimiser.step_search import FIRST_DAMPING, StepSearch
 
+# A descent has converged when it expects the χ² to fall by less than this: 0.001 of an error.
 TOLERANCE = 1e-6
+# The least eigenvalue of a curvature with a unit diagonal that is more than rounding.
 RIDGE = 1e-12
+# A step has stalled if it gains less than three tolerances, and less than this.
+STALLED_GAIN = 1e-3
+MOST_STALLS = 3
+
+# The step for a derivative is short against the scale and against the value, so the model is straight.
+STEP_PER_SCALE, STEP_PER_SIZE = 1e-4, 1e-5
+# It is never so short that rounding hides the change of the model, or of the parameter itself.
+LEAST_STEP_PER_SCALE, LEAST_STEP_PER_VALUE = 1e-7, 1e-12
+# With no scale yet, about the root of double precision. With no effect seen, a longer step looks for one.
+FIRST_STEP_PER_SIZE, SEARCHING_STEP_PER_SIZE = 3e-8, 1e-4
+# Derivatives are taken again if their steps turn out to lie outside this range, as shares of the scale.
+SHORTEST_GOOD_STEP, LONGEST_GOOD_STEP = 1e-9, 0.1
+MOST_STEP_CHOICES = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Descent(Trial):
-    """Where the steps ended. `scale` is each parameter's error if all others were known; NaN if not seen."""
+    """Where the steps ended."""
 
-    vary: Indices
-    quadratic: Quadratic
-    scale: Array
+    vary: Indices  # (k,)
+    quadratic: Quadratic  # of θ[vary], at the end
+    scale: Array  # (n,); NaN for a parameter that never moved, infinite for one with no effect
     converged: bool
     wall: str | None  # why the last steps were refused, if a model had no value there
-
-
-def difference_steps(parameters: Parameters, theta: Array, scale: Array) -> Array:
-    """Steps for numerical derivatives: far below each parameter's error, far above rounding."""
-    size = parameters.size(theta)
-    from_scale = np.maximum(np.minimum(1e-4 * scale, 1e-5 * size), 1e-7 * scale)
-    steps = np.where(np.isnan(scale), 3e-8 * size, np.where(np.isinf(scale), 1e-4 * size, from_scale))
-    widest = (parameters.upper - parameters.lower) / 4
-    bounded: Array = np.minimum(np.maximum(steps, 1e-12 * np.abs(theta)), widest)
-    return bounded
-
-
-def unit_diagonal(curvature: Array) -> tuple[Array, Array]:
-    """The matrix scaled to a unit diagonal (zero where it has none), and the scale that does it."""
-    diagonal = curvature.diagonal()
-    scale = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5
-    return curvature * scale * scale[:, None], scale
-
-
-def invert(curvature: Array) -> Array:
-    """The covariance that a curvature stands for; huge, not infinite, along a flat direction."""
-    scaled, scale = unit_diagonal(curvature)
-    values, vectors = np.linalg.eigh(scaled)
-    covariance: Array = (vectors / np.maximum(values, RIDGE)) @ vectors.T * scale * scale[:, None]
-    return covariance
 
 
 def descend(
@@ -60,39 +55,39 @@ def descend(
     """Minimise over θ[vary] within the limits. Raises ModelError only if the start has no value."""
     parameters = cost.parameters
     scale = np.full(len(theta), np.nan) if scale is None else scale
-    value = cost(theta)
+    here = Trial(theta, cost(theta))
     if not len(vary):
-        return Descent(theta, value, vary, Quadratic(np.zeros(0), np.zeros((0, 0))), scale, True, None)
-    quadratic, scale = _linearise(cost, theta, vary, scale)
+        return Descent(theta, here.value, vary, Quadratic(np.zeros(0), np.zeros((0, 0))), scale, True, None)
+    quadratic, scale = linearise(cost, theta, vary, scale)
     stiffness = parameters.size(theta)[vary] ** -2.0
-    damping, stalls, wall = 1e-3, 0, None
+    damping, stalls, wall = FIRST_DAMPING, 0, None
     for _ in range(most_steps):
-        loose = ~_pressed(parameters, theta, vary, quadratic.force)
-        force = quadratic.force[loose]
-        if force @ invert(quadratic.curvature[loose][:, loose]) @ force < tolerance:
-            return Descent(theta, value, vary, quadratic, scale, True, None)
-        if stalls >= 3:
+        if _expected_gain(parameters, here.theta, vary, quadratic) < tolerance:
+            return Descent(here.theta, here.value, vary, quadratic, scale, True, None)
+        if stalls >= MOST_STALLS:
             break
         # The largest curvature so far: a parameter that loses its effect must not run away.
         stiffness = np.maximum(stiffness, quadratic.curvature.diagonal())
-        search = _StepSearch(cost, theta, value, vary, quadratic, scale)
-        found = search.run(stiffness, damping)
+        search = StepSearch(cost, here, vary, quadratic, scale)
+        step = search.run(stiffness, damping)
         wall = search.wall
-        if found is None:
+        if step is None:
             break
         try:
-            quadratic, scale = _linearise(cost, found.theta, vary, scale)
+            quadratic, scale = linearise(cost, step.theta, vary, scale)
         except ModelError as error:
             wall = str(error)
             break
-        stalls = stalls + 1 if value - found.value < min(3 * tolerance, 1e-3) else 0
-        theta, value, damping = found.theta, found.value, found.damping
-    return Descent(theta, value, vary, quadratic, scale, False, wall)
+        stalled = here.value - step.value < min(3 * tolerance, STALLED_GAIN)
+        stalls = stalls + 1 if stalled else 0
+        here, damping = step, step.damping
+    return Descent(here.theta, here.value, vary, quadratic, scale, False, wall)
 
 
-def _linearise(cost: Cost, theta: Array, vary: Indices, scale: Array) -> tuple[Quadratic, Array]:
+def linearise(cost: Cost, theta: Array, vary: Indices, scale: Array) -> tuple[Quadratic, Array]:
+    """The Gauss-Newton model of the cost at θ, and the scales (n,) that follow from it."""
     scale = scale.copy()
-    for _ in range(3):
+    for _ in range(MOST_STEP_CHOICES):
         steps = difference_steps(cost.parameters, theta, scale)[vary]
         with np.errstate(all="ignore"):
             quadratic = cost.quadratic(theta, vary, steps)
@@ -100,95 +95,47 @@ def _linearise(cost: Cost, theta: Array, vary: Indices, scale: Array) -> tuple[Q
         if not np.isfinite(quadratic.curvature).all():
             raise ModelError("the derivatives of the χ² are not finite")
         relative = steps / scale[vary]
-        if ((relative < 0.1) & ((relative > 1e-9) | (relative == 0))).all():
+        well_sized = (relative > SHORTEST_GOOD_STEP) & (relative < LONGEST_GOOD_STEP)
+        if (well_sized | (relative == 0)).all():
             break
     return quadratic, scale
 
 
-def _pressed(parameters: Parameters, theta: Array, vary: Indices, force: Array) -> Mask:
+def difference_steps(parameters: Parameters, theta: Array, scale: Array) -> Array:
+    """Steps (n,) for numerical derivatives: far below each parameter's error, far above rounding."""
+    size = parameters.size(theta)
+    steps = np.minimum(STEP_PER_SCALE * scale, STEP_PER_SIZE * size)
+    steps = np.maximum(steps, LEAST_STEP_PER_SCALE * scale)
+    steps = np.where(np.isinf(scale), SEARCHING_STEP_PER_SIZE * size, steps)
+    steps = np.where(np.isnan(scale), FIRST_STEP_PER_SIZE * size, steps)
+    steps = np.maximum(steps, LEAST_STEP_PER_VALUE * np.abs(theta))
+    within_limits: Array = np.minimum(steps, (parameters.upper - parameters.lower) / 4)
+    return within_limits
+
+
+def unit_diagonal(curvature: Array) -> tuple[Array, Array]:
+    """The matrix (k, k) scaled to a unit diagonal (zero where it has none), and the factors (k,) used."""
+    diagonal = curvature.diagonal()
+    scale = np.where(diagonal > 1e-200, diagonal, 1.0) ** -0.5  # a smaller one would overflow below
+    return curvature * scale * scale[:, None], scale
+
+
+def invert(curvature: Array) -> Array:
+    """The covariance (k, k) that a curvature stands for; huge, not infinite, along a flat direction."""
+    scaled, scale = unit_diagonal(curvature)
+    values, vectors = np.linalg.eigh(scaled)
+    covariance: Array = (vectors / np.maximum(values, RIDGE)) @ vectors.T * scale * scale[:, None]
+    return covariance
+
+
+def _expected_gain(parameters: Parameters, theta: Array, vary: Indices, quadratic: Quadratic) -> float:
+    """How far the cost would fall with a full step of the parameters that no limit holds."""
+    loose = ~_pressed_against_limit(parameters, theta, vary, quadratic.force)
+    force = quadratic.force[loose]
+    return float(force @ invert(quadratic.curvature[loose][:, loose]) @ force)
+
+
+def _pressed_against_limit(parameters: Parameters, theta: Array, vary: Indices, force: Array) -> Mask:
     at_lower, at_upper = (theta <= parameters.lower)[vary], (theta >= parameters.upper)[vary]
     pressed: Mask = (at_lower & (force <= 0)) | (at_upper & (force >= 0))
     return pressed
-
-
-@dataclass(frozen=True, eq=False)
-class _Step(Trial):
-    damping: float
-
-
-class _StepSearch:
-    """Raises the damping until a step goes downhill."""
-
-    def __init__(
-        self, cost: Cost, theta: Array, value: float, vary: Indices, quadratic: Quadratic, scale: Array
-    ) -> None:
-        self._cost, self._theta, self._value, self._vary, self._quadratic = (
-            cost,
-            theta,
-            value,
-            vary,
-            quadratic,
-        )
-        self.wall: str | None = None
-        # A limit is approached in stages: on it, a strength takes its phase's gradient with it.
-        room = np.array([cost.parameters.lower - theta, cost.parameters.upper - theta])[:, vary]
-        self._room = np.where(np.abs(room) < 1e-2 * scale[vary], room, 0.9 * room)
-
-    def run(self, stiffness: Array, damping: float) -> _Step | None:
-        force, curvature = self._quadratic.force, self._quadratic.curvature
-        growth = 4.0
-        for _ in range(14):
-            step = self._boxed_step(curvature + np.diag(damping * stiffness), stiffness**-0.5)
-            trial = self._moved(step)
-            try:
-                value = self._cost(trial)
-            except ModelError as error:
-                self.wall = str(error)
-                if self._fence(step):
-                    continue
-                value = np.inf
-            if value < self._value:
-                gain = (self._value - value) / max(float((2 * force - curvature @ step) @ step), 1e-300)
-                change = 0.1 if gain > 0.75 else 0.5 if gain > 0.4 else 3.0
-                return _Step(trial, value, max(damping * change, RIDGE))
-            damping, growth = max(damping * growth, 1e-7), 2 * growth
-        return None
-
-    def _moved(self, step: Array) -> Array:
-        parameters, theta = self._cost.parameters, self._theta.copy()
-        theta[self._vary] += step
-        # A step meant to end on a limit must not miss it by rounding.
-        slack = 1e-9 * np.abs(theta - self._theta)
-        theta = np.where(theta - slack <= parameters.lower, parameters.lower, theta)
-        return np.where(theta + slack >= parameters.upper, parameters.upper, theta)
-
-    def _boxed_step(self, matrix: Array, scale: Array) -> Array:
-        matrix, force = matrix * scale * scale[:, None], self._quadratic.force * scale
-        lower, upper = self._room / scale
-        step = np.linalg.solve(matrix, force)
-        held = np.zeros(len(step), dtype=bool)
-        while (outside := (step < lower) | (step > upper)).any():
-            held |= outside
-            step = np.clip(step, lower, upper)
-            rest = force[~held] - matrix[~held][:, held] @ step[held]
-            step[~held] = np.linalg.solve(matrix[~held][:, ~held], rest)
-        boxed: Array = step * scale
-        return boxed
-
-    def _fence(self, step: Array) -> bool:
-        """Shorten the reach of each parameter that alone leaves the model's domain; let the others go on."""
-        fenced = False
-        for index in np.flatnonzero(step):
-            alone = np.where(np.arange(len(step)) == index, step, 0)
-            share = next((share for share in 0.5 ** np.arange(12) if self._has_value(share * alone)), 0.0)
-            if share < 1:
-                self._room[int(step[index] > 0), index] = share * step[index]
-                fenced = True
-        return fenced
-
-    def _has_value(self, step: Array) -> bool:
-        try:
-            self._cost.predictor(self._moved(step))
-        except ModelError:
-            return False
-        return True

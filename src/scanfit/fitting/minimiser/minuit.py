@@ -1,4 +1,8 @@
-"""MIGRAD and HESSE, in coordinates where every error is about 1 and nothing is correlated."""
+"""MIGRAD and HESSE, in coordinates where every error is about 1 and nothing is correlated.
+
+The *axes* (n, k) of those coordinates are k moves of θ. Each is one error long, and axes · axesᵀ is the
+covariance.
+"""
 
 from dataclasses import dataclass
 
@@ -8,42 +12,62 @@ from iminuit import Minuit
 from scanfit.arrays import Array, Indices
 from scanfit.cost.base import Cost, Trial
 from scanfit.errors import ModelError
-from scanfit.fitting.minimiser.descent import invert
+from scanfit.fitting.minimiser.descent import RIDGE, invert
 
 # What Minuit sees where a model has no value: high, but with no overflow in its line search.
 WALL = 1e8
 # MIGRAD stops within 2e-3 × this of the lowest χ², which is 0.003 of an error.
 TOLERANCE = 5e-3
-# Minuit's steps for derivatives, as a share of an error, unless the cost is too noisy for that.
+# With a noisy cost it stops within ten times the noise.
+TOLERANCE_PER_NOISE = 5e3
+# Minuit's steps for derivatives, as a share of an error. HESSE needs room for three of them.
 STEP = 0.01
+# With a noisy cost, a step must raise the χ² by this many times the noise, but by no more than the largest.
+RISE_PER_NOISE, LARGEST_RISE = 2000, 0.1
+
+# An axis is too long if the χ² rises some three times faster along it than foreseen. That is tested at 0.3
+# of its length, where 0.09 is foreseen, and at 0.1, where 0.01 is.
+AXIS_PROBE, MOST_RISE_AT_PROBE, MOST_RISE_NEARER = 0.3, 0.3, 0.05
+MOST_SHORTENINGS = 20
+
+# The noise is measured over steps of this share of the scale: so short that the true cost is a cubic.
+NOISE_STEP = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Polished(Trial):
+    """Where Minuit ended."""
+
     converged: bool
-    covariance: Array | None  # of θ[vary]; None unless HESSE found it positive definite
+    covariance: Array | None  # (k, k), of θ[vary]; None unless HESSE found it positive definite
     surprise: float  # the largest factor between a variance and the one foreseen
     blocked: set[int]  # parameters whose limit is in the way of HESSE
-    wall: str | None
+    wall: str | None  # what a model said when it had no value
     noise: float = 0.0  # of the cost, as allowed for
 
 
-class _Whitened:
-    def __init__(self, cost: Cost, start: Trial, vary: Indices, covariance: Array) -> None:
-        self._cost, self._origin, self.offset = cost, start.theta, start.value
-        theta = start.theta
-        self._known = {np.zeros(len(vary)).tobytes(): 0.0}
+def axes_of(cost: Cost, vary: Indices, covariance: Array) -> Array:
+    """The axes (n, k) of a covariance (k, k) of θ[vary]."""
+    errors = np.sqrt(covariance.diagonal())
+    correlation = covariance / errors / errors[:, None] + RIDGE * np.eye(len(vary))
+    axes = np.zeros((len(cost.parameters.free), len(vary)))
+    # Triangular, with the line shape's parameters first: the later axes reuse its convolution.
+    order = np.argsort(~cost.predictor.reshapes[vary], kind="stable")
+    axes[vary[order]] = errors[order, None] * np.linalg.cholesky(correlation[order][:, order])
+    return axes
+
+
+class _CostAlongAxes:
+    """The cost above that of `start`, as a function of the coordinates (k,) along `axes`."""
+
+    def __init__(self, cost: Cost, start: Trial, axes: Array) -> None:
+        self._cost, self._start, self.axes = cost, start, axes
+        self._known = {np.zeros(axes.shape[1]).tobytes(): 0.0}
         self.wall: str | None = None
         self._bounded = bool(np.isfinite([cost.parameters.lower, cost.parameters.upper]).any())
-        errors = np.sqrt(covariance.diagonal())
-        correlation = covariance / errors / errors[:, None] + 1e-12 * np.eye(len(vary))
-        self.axes = np.zeros((len(theta), len(vary)))
-        # Triangular, with the line shape's parameters first: the later axes reuse its convolution.
-        order = np.argsort(~cost.predictor.reshapes[vary], kind="stable")
-        self.axes[vary[order]] = errors[order, None] * np.linalg.cholesky(correlation[order][:, order])
 
     def theta(self, coordinates: Array) -> Array:
-        return self._origin + self.axes @ coordinates
+        return self._start.theta + self.axes @ coordinates
 
     def __call__(self, coordinates: Array) -> float:
         key = coordinates.tobytes()
@@ -53,7 +77,7 @@ class _Whitened:
         if self._outside(theta):
             return WALL
         try:
-            self._known[key] = self._cost(theta) - self.offset
+            self._known[key] = self._cost(theta) - self._start.value
         except ModelError as error:
             self.wall = str(error)
             return WALL
@@ -73,18 +97,19 @@ class _Whitened:
         Where two solutions merge, Gauss-Newton sees no curvature along one of them.
         """
         self.axes = self.axes @ np.linalg.svd(self.axes / scale[:, None], full_matrices=False)[2].T
-        for axis, probe in enumerate(0.3 * np.eye(self.axes.shape[1])):
-            for _ in range(20):
+        for axis, probe in enumerate(AXIS_PROBE * np.eye(self.axes.shape[1])):
+            for _ in range(MOST_SHORTENINGS):
                 self._known.clear()
-                # A limit in the way says nothing about the curvature.
-                sides = [side for side in (probe, -probe) if not self._outside(self.theta(side))]
-                if (
-                    sides
-                    and min(map(self, sides)) < 0.3
-                    and np.mean([self(side / 3) for side in sides]) < 0.05
-                ):
+                if self._rises_gently(probe):
                     break
                 self.axes[:, axis] /= 3
+
+    def _rises_gently(self, probe: Array) -> bool:
+        # A limit in the way says nothing about the curvature.
+        sides = [side for side in (probe, -probe) if not self._outside(self.theta(side))]
+        if not sides or min(map(self, sides)) >= MOST_RISE_AT_PROBE:
+            return False
+        return bool(np.mean([self(side / 3) for side in sides]) < MOST_RISE_NEARER)
 
 
 def polish(
@@ -98,54 +123,56 @@ def polish(
     noise: float = 0.0,
 ) -> Polished:
     """Minimise over θ[vary], whose `covariance` is foreseen; `near` says that θ is about the minimum."""
-    function = _Whitened(cost, start, vary, covariance)
+    function = _CostAlongAxes(cost, start, axes_of(cost, vary, covariance))
     if not near:
         scale = np.ones(len(start.theta))
         scale[vary] = invert(covariance).diagonal() ** -0.5
         function.shorten_axes(scale)
-    minuit = Minuit(function.__call__, np.zeros(len(vary)))
-    minuit.errordef, minuit.errors, minuit.tol = 1.0, 1.0, max(TOLERANCE, 5e3 * noise)
-    # Minuit derives its steps from the precision; left alone, it takes some 20 times shorter ones.
-    minuit.precision = (min(max(STEP**2, 2000 * noise), 0.1) / 8) ** 2
+    minuit = _run_minuit(function, near=near, hesse=hesse, noise=noise)
+    assert minuit.fmin is not None
+    coordinates = np.array(minuit.values)
+    found, surprise, blocked = None, np.inf, function.blocked(coordinates)
+    unhindered = not blocked and function.wall is None
+    if hesse and minuit.valid and minuit.accurate and unhindered:
+        along_axes = np.array(minuit.covariance)
+        variances = np.linalg.eigvalsh(along_axes)
+        if variances[0] > 0:
+            found = function.axes[vary] @ along_axes @ function.axes[vary].T
+            surprise = max(1 / variances[0], variances[-1])
+    if not minuit.fmin.fval <= 0:  # it ended above its start
+        coordinates[:] = 0
+    theta, value = function.theta(coordinates), start.value + function(coordinates)
+    return Polished(theta, value, minuit.valid, found, surprise, blocked, function.wall, noise)
+
+
+def _run_minuit(function: _CostAlongAxes, *, near: bool, hesse: bool, noise: float) -> Minuit:
+    count = function.axes.shape[1]
+    minuit = Minuit(function.__call__, np.zeros(count))
+    minuit.errordef, minuit.errors = 1.0, 1.0
+    minuit.tol = max(TOLERANCE, TOLERANCE_PER_NOISE * noise)
+    # Minuit aims at steps that raise the cost by 8 √precision; left alone, they are some 20 times shorter.
+    rise = min(max(STEP**2, RISE_PER_NOISE * noise), LARGEST_RISE)
+    minuit.precision = (rise / 8) ** 2
     minuit.strategy = 0 if near else 1
-    minuit.migrad(ncall=500 + 60 * len(vary) ** 2, iterate=1)
+    minuit.migrad(ncall=500 + 60 * count**2, iterate=1)
     if minuit.valid and hesse:
         function.wall = None
         minuit.strategy = 0  # a higher one adds a gradient with ever shorter steps, which measures noise
         minuit.hesse()
-    assert minuit.fmin is not None
-    coordinates = np.array(minuit.values)
-    found, surprise, blocked = None, np.inf, function.blocked(coordinates)
-    if hesse and minuit.valid and minuit.accurate and not blocked and function.wall is None:
-        inner = np.array(minuit.covariance)
-        variances = np.linalg.eigvalsh(inner)
-        if variances[0] > 0:
-            found = function.axes[vary] @ inner @ function.axes[vary].T
-            surprise = max(1 / variances[0], variances[-1])
-    if not minuit.fmin.fval <= 0:
-        coordinates[:] = 0
-    value = function.offset + function(coordinates)
-    return Polished(
-        function.theta(coordinates),
-        value,
-        minuit.valid,
-        found,
-        surprise,
-        blocked,
-        function.wall,
-        noise,
-    )
+    return minuit
 
 
 def noise_of(cost: Cost, theta: Array, vary: Indices, scale: Array) -> float:
     """The scatter of the cost about a smooth curve, as from a model that integrates or rounds coarsely."""
     parameters, step = cost.parameters, np.zeros(len(theta))
-    step[vary] = 2e-3 * np.fmin(scale, parameters.size(theta))[vary] * np.cos(np.arange(len(vary)))
+    any_direction = np.cos(np.arange(len(vary)))
+    step[vary] = NOISE_STEP * np.fmin(scale, parameters.size(theta))[vary] * any_direction
+    line = theta + np.arange(-5, 6)[:, None] * step  # (11, n)
+    if parameters.outside(line).any():
+        return 0.0
     try:
-        points = theta + np.arange(-5, 6)[:, None] * step
-        if parameters.outside(points).any():
-            return 0.0
-        # A fourth difference is blind to a cubic, and holds √70 times the scatter.
-        return float(np.sqrt(np.mean(np.diff([cost(point) for point in points], 4) ** 2) / 70))
+        values = [cost(place) for place in line]
     except ModelError:
         return 0.0
+    # A fourth difference is blind to a cubic, and holds √70 times the scatter.
+    return float(np.sqrt(np.mean(np.diff(values, 4) ** 2) / 70))
