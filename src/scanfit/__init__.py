@@ -13,10 +13,10 @@ if TYPE_CHECKING:
     from scanfit.analysis import Analysis, load
     from scanfit.errors import InputError, ScanfitError
     from scanfit.examples import write_example
+    from scanfit.exporting import export
     from scanfit.lineshape import LineShape
     from scanfit.readers.inspection import inspect_file
-    from scanfit.reporting.exports.export import export
-    from scanfit.reporting.report import write_report
+    from scanfit.redrawing import write_report
     from scanfit.results.fit import Result
     from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
     from scanfit.storage.reading import read_result
@@ -51,9 +51,9 @@ _HOMES = {
     "readers.inspection": ("inspect_file",),
     "results.fit": ("Result",),
     "results.studies": ("Comparison", "Contour", "Profile", "Solutions", "Toys"),
-    "reporting.exports.export": ("export",),
+    "exporting": ("export",),
     "storage.reading": ("read_result",),
-    "reporting.report": ("write_report",),
+    "redrawing": ("write_report",),
 }
 
 if not TYPE_CHECKING:

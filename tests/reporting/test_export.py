@@ -14,9 +14,9 @@ from support import PROJECT
 
 import scanfit
 from scanfit.errors import InputError
+from scanfit.exporting import export
 from scanfit.readers.inputs import Inputs
 from scanfit.reporting.exports import hepdata
-from scanfit.reporting.exports.export import export
 
 
 def rows(path):

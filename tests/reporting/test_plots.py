@@ -13,11 +13,11 @@ from matplotlib.mathtext import MathTextParser
 
 from scanfit import plot
 from scanfit.errors import InputError
-from scanfit.reporting.labels import root_label
 from scanfit.reporting.plots.gallery import pictures_of
 from scanfit.reporting.plots.ranges import peak_ranges
 from scanfit.reporting.plots.style import label_text
 from scanfit.results.points import Curve
+from scanfit.storage.root_labels import root_label
 
 
 @pytest.fixture

@@ -5,10 +5,10 @@ from html.parser import HTMLParser
 import pytest
 import records
 
+from scanfit import redrawing
 from scanfit.errors import InputError
-from scanfit.reporting import report
+from scanfit.redrawing import write_report
 from scanfit.reporting.plots import gallery
-from scanfit.reporting.report import write_report
 
 
 class Page(HTMLParser):
@@ -32,7 +32,7 @@ def quick(monkeypatch):
     def pictures_of(record, stem):
         return [gallery.Picture(f"of-{stem}", stem, (6, 4), b"png", b"pdf")]
 
-    monkeypatch.setattr(report, "pictures_of", pictures_of)
+    monkeypatch.setattr(redrawing, "pictures_of", pictures_of)
 
 
 def files(folder):
@@ -135,7 +135,7 @@ class TestFolders:
     def test_a_failure_to_draw_leaves_the_earlier_fit(self, tmp_path, monkeypatch):
         records.result().save(tmp_path, plots=True)
         before = files(tmp_path)
-        monkeypatch.setattr(report, "pictures_of", lambda record, stem: 1 / 0)
+        monkeypatch.setattr(redrawing, "pictures_of", lambda record, stem: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             records.failed_result().save(tmp_path, plots=True)
         assert files(tmp_path) == before

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support import PROJECT, needs_root, run_root
 
 from scanfit.errors import InputError
-from scanfit.reporting.labels import root_label
 from scanfit.storage.histograms import bin_edges
+from scanfit.storage.root_labels import root_label
 
 # Reads and draws every object of every file, and then runs the manual's macro.
 IN_ROOT = """

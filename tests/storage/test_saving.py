@@ -11,11 +11,11 @@ import records
 from records import RESULTS, STUDIES, assert_same
 
 from scanfit.errors import InputError
+from scanfit.results.names import file_stems, root_keys
 from scanfit.results.studies import Profile, Toys
 from scanfit.saving import check_writable, read_result
 from scanfit.storage import folders
 from scanfit.storage.json_records import check_json
-from scanfit.storage.names import file_stems, root_keys
 
 
 def strict(text):

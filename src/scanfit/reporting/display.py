@@ -10,10 +10,10 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from scanfit.reporting.labels import printable
 from scanfit.reporting.tables.summaries import summary_of
 from scanfit.reporting.tables.table import Summary, Table, cells
 from scanfit.results.displayed import Displayed
+from scanfit.results.labels import printable
 
 PAGE_WIDTH = 120  # where no terminal sets one
 _GAP = 3

@@ -4,7 +4,7 @@ from functools import cache
 
 import jinja2
 
-from scanfit.reporting.labels import printable, runs_of
+from scanfit.results.labels import printable, runs_of
 
 
 def render(template: str, **values: object) -> str:

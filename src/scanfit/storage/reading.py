@@ -4,7 +4,7 @@ from pathlib import Path
 
 from scanfit.errors import InputError, about
 from scanfit.results.fit import Result
-from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
+from scanfit.results.studies import Contour, Profile
 from scanfit.storage.folders import Location, reason
 from scanfit.storage.json_records import Record, from_json, kind_of
 
@@ -37,22 +37,6 @@ def saved_files(cls: type, folder: Path) -> list[Path]:
     stem = kind_of(cls) + ("-*" if issubclass(cls, Profile | Contour) else "")
     files = {file.stem: file for suffix in ("root", "json") for file in folder.glob(f"{stem}.{suffix}")}
     return sorted(files.values())
-
-
-def fingerprint_of(record: Result | Study) -> str:
-    """What tells the analysis that a record came from; empty for one that holds no fit."""
-    if isinstance(record, Profile | Contour | Toys):
-        return record.fingerprint
-    return next((result.provenance.fingerprint for result in results_of(record)), "")
-
-
-def results_of(record: Result | Study) -> tuple[Result, ...]:
-    """The whole fits that a record holds."""
-    if isinstance(record, Solutions):
-        return record.solutions
-    if isinstance(record, Comparison):
-        return tuple(record.results.values())
-    return (record,) if isinstance(record, Result) else ()
 
 
 def _only_file(cls: type, folder: Path) -> Path:

@@ -9,14 +9,15 @@ import uproot
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
-from scanfit.reporting.labels import cross_section_unit, root_label, root_text
-from scanfit.reporting.tables.fit import estimates_of
+from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Estimate, Result
+from scanfit.results.labels import cross_section_unit
+from scanfit.results.names import root_keys
 from scanfit.results.points import covariance_parts
 from scanfit.results.studies import Contour, Profile, Solutions, Toys
 from scanfit.storage.histograms import bin_edges, channel_histograms
-from scanfit.storage.names import root_keys
 from scanfit.storage.root_bytes import Tree, root_file
+from scanfit.storage.root_labels import root_label, root_text
 from scanfit.storage.root_objects import Axis, Look, graph, histogram, symmetric_matrix
 
 DENSE_POINTS = 1000

@@ -4,10 +4,10 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from scanfit.reporting.labels import printable
 from scanfit.reporting.tables.fit import published_tables
 from scanfit.reporting.tables.table import Cell
 from scanfit.results.fit import Result
+from scanfit.results.labels import printable
 
 Field = str | float
 

@@ -10,11 +10,12 @@ import yaml
 
 from scanfit.arrays import Array
 from scanfit.reporting.exports.csv_files import csv_text
-from scanfit.reporting.labels import printable
-from scanfit.reporting.tables.fit import NOT_VALID, estimates_of, remarks, verdict
+from scanfit.reporting.tables.fit import NOT_VALID, remarks, verdict
+from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Estimate, Result
+from scanfit.results.labels import printable
+from scanfit.results.names import file_stems
 from scanfit.results.points import ChannelResult, Uncertainty, covariance_of, covariance_parts
-from scanfit.storage.names import file_stems
 from scanfit.version import __version__
 
 MOST_MATRIX_POINTS = 350  # HEPData takes no table of more than 10 MB

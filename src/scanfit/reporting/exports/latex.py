@@ -2,10 +2,10 @@
 
 import re
 
-from scanfit.reporting.labels import MACRO_OF, parse_math, printable, split_math
 from scanfit.reporting.tables.fit import NOT_VALID, published_tables, verdict
 from scanfit.reporting.tables.table import Cell, Table
 from scanfit.results.fit import Result
+from scanfit.results.labels import MACRO_OF, parse_math, printable, split_math
 
 MOST_ROWS = 40  # on a page; a longer table is a longtable
 MOST_PARAMETERS = 7  # side by side in the budget

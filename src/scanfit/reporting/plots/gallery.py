@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 from scanfit.reporting.plots import errors, line_shapes, studies, style
 from scanfit.results.fit import Result
+from scanfit.results.names import file_stems
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
-from scanfit.storage.names import file_stems
 
 DOTS_PER_INCH = 130
 _TOYS_IN_A_ROW = 3

@@ -13,11 +13,11 @@ from matplotlib.lines import Line2D
 
 from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError
-from scanfit.reporting.labels import cross_section_unit
 from scanfit.reporting.plots import style
 from scanfit.reporting.plots.ranges import Range, energy_range, padded, peak_ranges, suits_log_scale
 from scanfit.reporting.rounding import fixed
 from scanfit.results.fit import Result
+from scanfit.results.labels import cross_section_unit
 from scanfit.results.points import ChannelResult, Curve
 from scanfit.results.studies import Solutions
 

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from scanfit.reporting.plots import style
 from scanfit.reporting.plots.ranges import padded
 from scanfit.reporting.rounding import Rounding, with_error
-from scanfit.reporting.tables.fit import estimates_of
+from scanfit.results.contents import estimates_of
 from scanfit.results.studies import Comparison, Contour, Profile, Toys
 
 _HIGHEST_PROFILE = 30

@@ -12,9 +12,9 @@ from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, nearest
-from scanfit.reporting.labels import printable, split_math
-from scanfit.reporting.tables.fit import estimates_of
+from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Result
+from scanfit.results.labels import printable, split_math
 
 Entry = TypeVar("Entry")
 

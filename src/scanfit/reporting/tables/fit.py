@@ -7,9 +7,10 @@ import numpy as np
 
 from scanfit.reporting.rounding import UNDEFINED, Rounding, fixed, plain
 from scanfit.reporting.tables.table import EMPTY, Cell, Table, cells
+from scanfit.results.contents import estimates_of
 from scanfit.results.fit import KINDS, Estimate, Result
+from scanfit.results.names import file_stems
 from scanfit.results.points import ChannelResult
-from scanfit.storage.names import file_stems
 from scanfit.units import Units
 
 NOT_VALID = "THE FIT IS NOT VALID: do not use these numbers."
@@ -24,10 +25,6 @@ def goodness(result: Result) -> str:
 
 def verdict(result: Result) -> str:
     return f"{'The fit is valid.' if result.valid else NOT_VALID} Method {result.method}, {goodness(result)}."
-
-
-def estimates_of(result: Result) -> dict[str, Estimate]:
-    return {**result.parameters, **result.derived}
 
 
 def remarks(estimate: Estimate, *, derived: bool = False) -> str:

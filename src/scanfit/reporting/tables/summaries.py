@@ -9,13 +9,13 @@ from scanfit.reporting.tables import fit as fit_tables
 from scanfit.reporting.tables.fit import (
     count_cell,
     error_cell,
-    estimates_of,
     remarks,
     signed_cell,
     value_cell,
 )
 from scanfit.reporting.tables.table import EMPTY, Cell, Summary, Table, cells
 from scanfit.results.check import Check
+from scanfit.results.contents import estimates_of
 from scanfit.results.displayed import Displayed
 from scanfit.results.fit import Result
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys

@@ -16,7 +16,7 @@ class Drawing:
     """A plot's file, with the saved file that it was drawn from and that one's fingerprint."""
 
     content: bytes
-    source: str
+    drawn_from: str
     fingerprint: str
 
 
@@ -38,22 +38,40 @@ def our_report(folder: Path) -> list[Path]:
 def plot_files(folder: Path, drawings: Mapping[str, Drawing]) -> dict[Path, bytes]:
     """The plots, by their paths, and the index that lists them."""
     index = {
-        name: {"source": drawn.source, "fingerprint": drawn.fingerprint, "sha256": _checksum(drawn.content)}
+        name: {
+            "source": drawn.drawn_from,
+            "fingerprint": drawn.fingerprint,
+            "sha256": _checksum(drawn.content),
+        }
         for name, drawn in drawings.items()
     }
     files = {folder / PLOTS / name: drawn.content for name, drawn in drawings.items()}
-    return files | {folder / PLOTS / INDEX: json.dumps(index, indent=1).encode()} if files else {}
+    if not files:
+        return {}
+    # The index comes first, so that a killed job leaves no plot that is not known to be ours.
+    return {folder / PLOTS / INDEX: json.dumps(index, indent=1).encode(), **files}
 
 
-def our_plots(folder: Path, outdated: Callable[[str, str], bool]) -> list[Path]:
-    """The plots that we drew, nobody has changed, and whose source and fingerprint are `outdated`.
+def our_plots(folder: Path, outdated: Callable[[str, str], bool] | None = None) -> list[Path]:
+    """The plots in a folder that scanfit drew and that nobody has changed.
 
-    The index is among them when it would list nothing else.
+    Parameters
+    ----------
+    folder
+        The folder that holds `plots/`.
+    outdated
+        Chooses plots by the name of the saved file that they show, and by its fingerprint. Without it,
+        all are chosen.
+
+    Returns
+    -------
+    list of Path
+        The chosen plots, and last the index, if it would list nothing else.
     """
     try:
         index = json.loads(_content(folder / PLOTS / INDEX))
         ours = {
-            path: outdated(entry["source"], entry["fingerprint"])
+            path: outdated is None or outdated(entry["source"], entry["fingerprint"])
             for path in (folder / PLOTS).iterdir()
             if (entry := index.get(path.name)) and entry["sha256"] == _checksum(_content(path))
         }
