@@ -267,7 +267,7 @@ def test_a_minimum_where_two_solutions_merge():
     start = {"m1": 4220, "g1": 50, "s1": 3, "m2": 4340, "g2": 110, "s2": 4, "phase": 0.5}
     sigma = scanfit.LineShape(model, units=UNITS).value(W, **start)
     analysis = scanfit.Analysis(
-        given(model, sigma - 0.1 * sigma.max() * (sigma < 0.2 * sigma.max()), 0.002, start, W)
+        given(model, sigma - 0.2 * sigma.max() * (sigma < 0.2 * sigma.max()), 0.002, start, W)
     )
     result = analysis.fit()
     assert result.valid

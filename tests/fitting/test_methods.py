@@ -34,7 +34,7 @@ def test_likelihood_of_counts_with_crossfeed(luminosity, energy_error):
     result = fit(settings, method="likelihood")
     lumi, a, b = settings["scans"]["phi"]["luminosity"]["value"], *settings["channels"].values()
 
-    def residuals(x):
+    def means(x):
         (mass, width, peak_a, peak_b), nu = x[:4], x[4:]
         nu_W, nu_L, nu_a, nu_b = nu[: 4 * n].reshape(4, n)
         scale, e_a, e_b, feed = nu[4 * n :]
@@ -44,9 +44,10 @@ def test_likelihood_of_counts_with_crossfeed(luminosity, energy_error):
             0.5 * (1 + 0.01 * e_a) * sigma_a + (0.02 + 0.005 * feed) * sigma_b
         )
         mean_b = lumi * (2 + 0.3 * nu_b) + L * 0.3 * (1 + 0.01 * e_b) * sigma_b
-        return np.concatenate(
-            [signed_deviance(a["events"], mean_a), signed_deviance(b["events"], mean_b), nu]
-        )
+        return np.concatenate([mean_a, mean_b])
+
+    def residuals(x):
+        return np.concatenate([signed_deviance(np.concatenate([a["events"], b["events"]]), means(x)), x[4:]])
 
     start = np.concatenate([[1019.4, 4.2, 2000, 1400], np.zeros(4 * n + 4)])
     chi2, best, covariance = brute_force(residuals, start, [*errors_of(result), *np.full(4 * n + 4, 0.3)])
@@ -58,9 +59,21 @@ def test_likelihood_of_counts_with_crossfeed(luminosity, energy_error):
     assert_allclose(
         result.scans["phi"].energy_shift, energy_error * best[4 : 4 + n], atol=5e-3 * energy_error
     )
+    steps = np.diag(1e-4 * covariance.diagonal() ** 0.5)
+    by_count = covariance @ np.array([(means(best + it) - means(best - it)) / (2 * it.sum()) for it in steps])
+    by_count /= means(best) ** 0.5
     for row, name in enumerate(result.free):
-        for source, columns in {"phi.energy": slice(4, 4 + n), "scale": [-4], "a.crossfeed.b": [-1]}.items():
-            share = np.linalg.norm(covariance[row, columns])
+        moves = np.concatenate([covariance[row, 4:], by_count[row]])
+        moves *= covariance[row, row] ** 0.5 / np.linalg.norm(moves)
+        places = {
+            "phi.energy": slice(n),
+            "scale": [4 * n],
+            "a.crossfeed.b": [4 * n + 3],
+            "a.events": slice(-2 * n, -n),
+            "b.events": slice(-n, None),
+        }
+        for source, place in places.items():
+            share = np.linalg.norm(moves[place])
             assert result.budget[name][source] == pytest.approx(share, abs=0.005 * errors_of(result)[row])
         assert np.linalg.norm(list(result.budget[name].values())) == pytest.approx(
             errors_of(result)[row], rel=1e-3

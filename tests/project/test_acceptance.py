@@ -10,9 +10,11 @@ from support import CASES, needs_cases
 
 # The folder also holds cases of features that do not exist yet. Add each when it passes; never drop one.
 PASSING = [
+    "besiii-hc/averaged.toml",
     "besiii-jpsi",
     "besiii-phieta",
     "besiii-pipijpsi",
+    "besiii-psip",
     "given-covariance",
     "lep-hadrons",
     "line-shapes",

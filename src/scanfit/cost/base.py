@@ -1,6 +1,5 @@
 """What the minimiser and the error analysis ask of every cost."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -38,13 +37,14 @@ class Quadratic:
 class Linearised:
     """The fit near one θ as a linear problem: residual ≈ jacobian dθ − shifts ν, with ν unit-Gaussian."""
 
-    residual: Array
-    jacobian: Array
-    shifts: Array
-    factor: Factor
-    fitted: Draw
-    # Under the likelihood, the fitted ν at any θ nearby.
-    fitted_at: Callable[[Array], Draw] | None = None
+    residual: Array  # (data points,)
+    jacobian: Array  # (data points, varied parameters)
+    shifts: Array  # (data points, shifts)
+    factor: Factor  # of the V that these shifts make
+    fitted: Draw  # the best ν
+    cost_shares: Array  # (data points,): with the constraints, they add up to the cost
+    # For an observation that is not Gaussian: what turns its Gaussian pull into the root of its deviance.
+    pull_factors: Array | float = 1.0
 
 
 class Cost(Protocol):

@@ -1,4 +1,25 @@
-"""The global χ² = Δᵀ V⁻¹ Δ, with V at the measurement and a live slope, or frozen at a prediction."""
+"""The global χ² of Shao, Yan, Chen, Pi and Zhou, and where each of its terms is computed.
+
+For channels a, b and points i, j:
+
+    χ²        = Δᵀ V⁻¹ Δ + constraints                                   `Chi2._evaluate`, below
+    Δ_a(i)    = σ_a(i) − model_a(W_i; θ)                                 σ is `Measurement.sigma`
+    V(ai, bj) = δ_ab V_a(i, j)                                           (1) the channel's own errors
+              + σ_a(i) σ_b(j) V_L(i, j) / (L_i L_j)                      (2) the shared luminosity
+              + D_a(i) D_b(j) V_W(i, j),      D = ∂model/∂W              (3) the shared energy
+
+The code never adds these three matrices. It writes each input's covariance as a sum over shifts u,
+V_L = Σ u uᵀ, and follows every shift to Δ. That gives the same V, and works for any other uncertainty too.
+
+(1) An error δN of a yield moves σ by δN/(L ε f): the noise in `Measurement.propagate`. Errors of the
+    background, the efficiency and the factor are in `Response._direct_derivatives` and `Response.shifts`.
+(2) A shift u of L moves σ by −σ u/L in every channel: "luminosity" in `Response._direct_derivatives`.
+    `measurement.luminosity` takes this term out of a V_ch that already includes it.
+(3) A shift u of W moves Δ by −D u in every channel: `uncertainty.with_energy_term`. D depends on θ, so
+    `Chi2` renews these shifts, the *moving* ones, at every call.
+
+`uncertainty.covariance_matrix` then forms V = Σ (shift)(shift)ᵀ, and `cost.covariance` factorises it.
+"""
 
 from dataclasses import dataclass
 
@@ -62,7 +83,12 @@ class Chi2:
         shifts[:, self._moving] = self._moving_shifts(here.prediction)
         fitted = self._fitted(here, shifts, self.measurement.layout.index.local_count)
         return Linearised(
-            here.residual, self._jacobian(here, theta, vary, steps), shifts, here.factor, fitted
+            residual=here.residual,
+            jacobian=self._jacobian(here, theta, vary, steps),
+            shifts=shifts,
+            factor=here.factor,
+            fitted=fitted,
+            cost_shares=here.residual * here.factor.solve(here.residual),
         )
 
     def _evaluate(self, theta: Array) -> _Evaluation:
@@ -86,6 +112,7 @@ class Chi2:
         return with_energy_term(self._moving_sigma, prediction.slope, self._moving_energy)
 
     def _fitted(self, here: _Evaluation, shifts: Array, local_count: int) -> Draw:
+        """The values of the `shifts` that best explain the residuals: −shiftsᵀ V⁻¹ Δ."""
         pulled = -shifts * here.factor.solve(here.residual)[:, None]
         sites = self.measurement.layout.sites
         return Draw(sites.total(pulled[:, :local_count]), pulled[:, local_count:].sum(axis=0))

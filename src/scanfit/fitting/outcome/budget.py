@@ -1,107 +1,106 @@
-"""Splits each error into the shares of its named sources, and finds the points that stand out."""
+"""Splits each error into the shares of its named sources.
 
-from collections.abc import Callable
+A source's share is how far the result moves when the source moves by one standard deviation and the fit
+is repeated. The first-order formulas give the proportions, and one factor for each quantity then makes
+its shares add up to its reported error.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.cost.base import Linearised
-from scanfit.errors import Warn
-from scanfit.fitting.minimiser.descent import invert, unit_diagonal
-from scanfit.fitting.minimiser.minimum import Minimum
+from scanfit.cost.likelihood import Likelihood
+from scanfit.fitting.minimiser.descent import unit_diagonal
+from scanfit.fitting.outcome.linear_fit import LinearFit
 from scanfit.fitting.outcome.propagation import Reported
 from scanfit.measurement.layout import Layout
 from scanfit.measurement.shifts import Draw
 
-NONLINEAR = 0.1
-STEP = 0.025  # of an error; a parameter that is not at its limit has that much room
+# A budget whose factor is beyond this, either way, is marked as approximate.
+LARGEST_FACTOR = 1.5
+# For derivatives of the fitted nuisances, as a share of an error. An interior parameter has that much room.
+STEP = 0.025
 
 
-class LinearFit:
-    """C = (Jᵀ V⁻¹ J + constraints)⁻¹ and K = C Jᵀ V⁻¹ of the interior parameters."""
-
-    def __init__(self, minimum: Minimum, linear: Linearised) -> None:
-        self.minimum, self.linear = minimum, linear
-        self.weights = minimum.cost.parameters.weights[minimum.interior]
-        self.weighted = linear.factor.solve(linear.jacobian)
-        self.covariance = invert(linear.jacobian.T @ self.weighted + np.diag(self.weights))
-        self.gain = self.weighted @ self.covariance
+@dataclass(frozen=True)
+class Budget:
+    shares: dict[str, dict[str, float]] = field(default_factory=dict)  # quantity -> source -> error
+    approximate: tuple[str, ...] = ()
 
 
-def pulls(linear: Linearised, fit: LinearFit | None = None) -> Array:
-    """Each point against what all the others predict for it; 0 if they say nothing about it.
-
-    Its square is the fall in χ² if the point were left out and, given `fit`, the fit repeated.
-    """
-    precision = linear.factor.precision()
-    left = precision if fit is None else precision - np.sum(fit.gain * fit.weighted, axis=1)
-    testable = left > 1e-6 * precision
-    return np.where(
-        testable, linear.factor.solve(linear.residual) / np.sqrt(np.where(testable, left, 1)), 0.0
-    )
-
-
-def budget(layout: Layout, fit: LinearFit, quantities: Reported, warn: Warn) -> dict[str, dict[str, float]]:
-    minimum, linear = fit.minimum, fit.linear
+def budget(layout: Layout, fit: LinearFit, quantities: Reported) -> Budget:
+    """For each quantity that has an error and depends on interior parameters only."""
+    minimum = fit.minimum
     outside = np.setdiff1d(np.arange(len(minimum.theta)), minimum.interior)
     kept = np.isfinite(quantities.errors) & ~quantities.gradients[:, outside].any(axis=1)
-    names = [name for name, keep in zip(quantities.names, kept, strict=True) if keep]
-    gradients, errors = quantities.gradients[kept][:, minimum.interior], quantities.errors[kept]
+    variances = _variances(layout, fit, quantities.gradients[kept][:, minimum.interior])
+    totals = np.sqrt(sum(variances.values(), np.zeros(kept.sum())))
+    shares, approximate = {}, []
+    for row, place in enumerate(np.flatnonzero(kept)):
+        name, error, total = quantities.names[place], quantities.errors[place], totals[row]
+        if error > 0 and not 0 < total < np.inf:
+            continue
+        factor = error / total if error > 0 else 1.0
+        shares[name] = {source: float(factor * it[row] ** 0.5) for source, it in variances.items()}
+        if not 1 / LARGEST_FACTOR <= factor <= LARGEST_FACTOR:
+            approximate.append(name)
+    return Budget(shares, tuple(approximate))
 
-    columns, sites = layout.index, layout.sites
+
+def _variances(layout: Layout, fit: LinearFit, gradients: Array) -> dict[str, Array]:
+    """Each source's unscaled variance (quantities,), for `gradients` of shape (quantities, interior)."""
+    minimum = fit.minimum
+    if isinstance(minimum.cost, Likelihood):
+        covariance = np.nan_to_num(minimum.covariance[np.ix_(minimum.interior, minimum.interior)])
+        moves = _moves_in_likelihood(layout, fit, minimum.cost, _axes(covariance), gradients)
+    else:
+        covariance, moves = fit.covariance, _moves_in_chi2(layout, fit, gradients)
+    by_shift = np.concatenate([np.sum(moves.local**2, axis=0), moves.common**2])
+    variances = {source: by_shift[layout.index.of(source)].sum(axis=0) for source in layout.sources}
+    for row in np.flatnonzero(fit.weights):
+        constrained = minimum.cost.parameters.free[minimum.interior[row]]
+        variances[constrained] = (gradients @ covariance[row]) ** 2 * fit.weights[row]
+    return variances
+
+
+def _moves_in_chi2(layout: Layout, fit: LinearFit, gradients: Array) -> Draw:
+    """K · shift: how far each shift moves each quantity, which runs along a last axis."""
+    sites, split, shifts = layout.sites, layout.index.local_count, fit.linear.shifts
     gain = fit.gain @ gradients.T
-    local = sites.to_grid(linear.shifts[:, : columns.local_count]).transpose(0, 2, 1) @ sites.to_grid(gain)
-    variances = _by_column(Draw(local, linear.shifts[:, columns.local_count :].T @ gain))
-    covariances = fit.covariance @ gradients.T
-    if linear.fitted_at is not None:
-        covariances = _hesse(minimum) @ gradients.T
-    constraints = covariances**2 * fit.weights[:, None]
-    if linear.fitted_at is not None:
-        noise = variances[: columns.noise_count]
-        variances = _by_column(_with_nuisances(minimum, linear.fitted_at, gradients))
-        # The counts share what is left as they would if the fit were linear.
-        rest = np.maximum(errors**2 - variances.sum(axis=0) - constraints.sum(axis=0), 0)
-        variances[: columns.noise_count] = rest * noise / np.maximum(noise.sum(axis=0), 1e-300)
-
-    shares = {source: variances[columns.of(source)].sum(axis=0) for source in layout.sources}
-    free = minimum.cost.parameters.free
-    shares |= {free[minimum.interior[row]]: constraints[row] for row in np.flatnonzero(fit.weights)}
-    totals = np.sqrt(sum(shares.values(), np.zeros(len(names))))
-    apart = [
-        f"{name} ({total:.2g} against {error:.2g})"
-        for name, total, error in zip(names, totals, errors, strict=True)
-        if abs(total - error) > NONLINEAR * error
-    ]
-    if apart:
-        warn(
-            f"The error budget adds up to more than 10% away from the HESSE error for {', '.join(apart)}: "
-            "the fit is not linear enough for a budget. Look at the MINOS errors or a profile."
-        )
-    return {
-        name: {source: float(variance[row]) ** 0.5 for source, variance in shares.items()}
-        for row, name in enumerate(names)
-    }
+    local = sites.to_grid(shifts[:, :split]).transpose(0, 2, 1) @ sites.to_grid(gain)
+    return Draw(local, shifts[:, split:].T @ gain)
 
 
-def _hesse(minimum: Minimum) -> Array:
-    return np.nan_to_num(minimum.covariance[minimum.interior][:, minimum.interior])
+def _moves_in_likelihood(
+    layout: Layout, fit: LinearFit, cost: Likelihood, axes: Array, gradients: Array
+) -> Draw:
+    """The same from the likelihood's own curvature.
 
-
-def _with_nuisances(minimum: Minimum, fitted_at: Callable[[Array], Draw], gradients: Array) -> Draw:
-    """Cov(ν, quantity), from how the fitted ν move along each axis of the parameters' covariance."""
-    correlation, scale = unit_diagonal(_hesse(minimum))
-    variances, directions = np.linalg.eigh(correlation)
-    axes = directions * np.sqrt(np.maximum(variances, 0)) / scale[:, None]
-    local, common = [], []
+    A nuisance moves a quantity by Cov(ν, quantity). An observed value with the error δ moves it by
+    Cov(μ, quantity)/δ. Both come from how the fitted ν and μ change along the `axes` of the covariance.
+    """
+    minimum = fit.minimum
+    local, common, expected = [], [], []
     for axis in axes.T:
         step = np.zeros(len(minimum.theta))
         step[minimum.interior] = STEP * axis
-        up, down = fitted_at(minimum.theta + step), fitted_at(minimum.theta - step)
+        (up, expected_up), (down, expected_down) = (cost.fitted(minimum.theta + it) for it in (step, -step))
         local.append(up.local - down.local)
         common.append(up.common - down.common)
+        expected.append(expected_up - expected_down)
     along = (gradients @ axes).T / (2 * STEP)
-    return Draw(np.stack(local, axis=-1) @ along, np.stack(common, axis=-1) @ along)
+    moves = Draw(np.stack(local, axis=-1) @ along, np.stack(common, axis=-1) @ along)
+    noise = fit.linear.shifts[:, : layout.index.noise_count]  # (data points, noise shifts)
+    by_value = np.stack(expected, axis=-1) @ along / np.sum(noise**2, axis=1)[:, None]
+    sites = layout.sites
+    moves.local[:, : noise.shape[1]] = sites.to_grid(noise).transpose(0, 2, 1) @ sites.to_grid(by_value)
+    return moves
 
 
-def _by_column(effects: Draw) -> Array:
-    return np.concatenate([np.sum(effects.local**2, axis=0), effects.common**2])
+def _axes(covariance: Array) -> Array:
+    """A matrix A with A Aᵀ = covariance."""
+    correlation, scale = unit_diagonal(covariance)
+    variances, directions = np.linalg.eigh(correlation)
+    axes: Array = directions * np.sqrt(np.maximum(variances, 0)) / scale[:, None]
+    return axes

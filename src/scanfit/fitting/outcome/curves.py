@@ -67,7 +67,15 @@ class _Tracer:
             )
 
         components = {name: component(name) for name in model.component_names}
-        return Curve(energy, value, np.sqrt(np.maximum(variance, 0)), components)
+        return Curve(energy, value, np.sqrt(np.maximum(variance, 0)), components, self._born(energy))
+
+    def _born(self, energy: Array) -> Array | None:
+        model = self._part.model
+        if not model.convolved:
+            return None
+        return _where_defined(
+            lambda at: self._evaluator.born(model, at, self._values, self._columns_at(at)), energy
+        )
 
     def _grid(self) -> tuple[Array, Array]:
         low, high = self._energies[[0, -1]]

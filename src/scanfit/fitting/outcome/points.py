@@ -11,11 +11,12 @@ from scanfit.results.points import ChannelResult, Nuisance, ScanResult
 
 
 def channel_results(
-    fitter: Fitter, theta: Array, pulls: Array, warn: Warn, *, at_prediction: bool = False
+    fitter: Fitter, theta: Array, pulls: Array, cost_shares: Array, warn: Warn
 ) -> dict[str, ChannelResult]:
     problem, predictor = fitter.problem, fitter.predictor
     measurement, layout = problem.measurement, problem.measurement.layout
     prediction, values = predictor(theta), problem.parameters.values(theta)
+    at_prediction = fitter.method == "chi2-predicted"
     predicted = measurement.predicted_shifts(fitter.cell_predictor(theta).value) if at_prediction else None
     sigma, errors = measurement.sigma[layout.used], np.linalg.norm(measurement.shifts, axis=1)
     results = {}
@@ -48,6 +49,7 @@ def channel_results(
             label=problem.looks[name].label,
             style=problem.looks[name].style,
             observable=problem.looks[name].observable,
+            chi2=float(cost_shares[span].sum()),
         )
     return results
 
