@@ -7,7 +7,7 @@ from scanfit.cost.covariance import DenseFactor, SingularError
 
 
 class Arrowhead:
-    """1 + Σ weight · row rowᵀ, for `rows` (sites, k, columns) whose first `local_count` columns are per site.
+    """1 + Σ weight · row rowᵀ, for `rows` (sites, k, ν) whose first `local_count` ν are local.
 
     Raises SingularError unless that is positive definite, which a negative weight can prevent.
     """
@@ -26,7 +26,7 @@ class Arrowhead:
         self._corner = np.eye(common.shape[1]) + common.T @ _flat(weighted[:, :, local_count:])
 
     def solve(self, local: Array, common: Array) -> tuple[Array, Array]:
-        """For right-hand sides of the shapes (sites, local_count, m) and (common columns, m)."""
+        """For right-hand sides of the shapes (sites, local_count, m) and (common ν, m)."""
         count = len(common)
         try:
             solved = np.linalg.solve(self._blocks, np.concatenate([self._border, local], axis=2))

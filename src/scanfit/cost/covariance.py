@@ -34,6 +34,8 @@ class Factor(Protocol):
 
 
 class DenseFactor:
+    """V = lower lowerᵀ, by Cholesky's method."""
+
     def __init__(self, covariance: Array) -> None:
         self._lower, failed = dpotrf(covariance, lower=True)
         if failed or not (self._lower.diagonal() ** 2 > LEAST_PIVOT * covariance.diagonal()).all():
@@ -51,7 +53,10 @@ class DenseFactor:
 
 
 class BlockFactor:
-    """V = blocks + common commonᵀ, by Woodbury's identity. The work grows linearly with the points."""
+    """V = blocks + common commonᵀ, by Woodbury's identity. The work grows linearly with the points.
+
+    `blocks` has the shape (sites, width, width), and `common` the shape (points, common shifts).
+    """
 
     def __init__(self, sites: Sites, blocks: Array, common: Array) -> None:
         self._sites = sites
@@ -86,8 +91,8 @@ class BlockFactor:
 
     def _split(self, vectors: Array) -> tuple[Array, Array]:
         """What the common shifts leave of the vectors, and the best values of those shifts."""
-        columns = vectors if vectors.ndim == 2 else vectors[:, None]
-        flat = self._forward(self._sites.to_grid(columns)).reshape(len(self._common), columns.shape[1])
+        matrix = vectors if vectors.ndim == 2 else vectors[:, None]
+        flat = self._forward(self._sites.to_grid(matrix)).reshape(len(self._common), matrix.shape[1])
         shifts = self._inner.solve(self._common.T @ flat)
         return flat - self._common @ shifts, shifts
 
@@ -106,9 +111,9 @@ class BlockFactor:
 
 
 class Covariance:
-    """V for `shifts` (points, columns), of which the first `local_count` columns are per point.
+    """V for `shifts` (points, shifts), of which the first `local_count` are local.
 
-    The columns `moving` are given anew to each `factorise`; the rest of V is summed once.
+    The shifts at the places `moving` are given anew to each `factorise`; the rest of V is summed once.
     """
 
     def __init__(self, sites: Sites, local_count: int, shifts: Array, moving: Indices) -> None:
@@ -121,11 +126,14 @@ class Covariance:
         points, common_count = len(shifts), shifts.shape[1] - local_count
         self._blocks: Array | None = None
         self._dense: tuple[Array, Array] | None = None
+        # Blocks do not pay where the common shifts are nearly as many as the points.
         if points > DENSE_UP_TO and 2 * common_count < points:
+            # A site with fewer channels than the widest is filled up with a unit matrix.
             vacant = 1 - sites.to_grid(np.ones(points))
             self._blocks = self._blocks_of(self._local) + vacant[:, :, None] * np.eye(sites.width)
 
     def factorise(self, moving: Array) -> Factor:
+        """With the shifts `moving`, of shape (points, moving shifts). Raises SingularError."""
         local, common = moving[:, : self._moving_local], moving[:, self._moving_local :]
         if self._blocks is not None:
             try:

@@ -6,9 +6,12 @@ from scanfit.arrays import Array, Indices
 from scanfit.cost.covariance import Covariance
 from scanfit.measurement.layout import Layout
 
+# A point takes part in the combination with no error if it has this share of the largest weight in it.
+INVOLVED = 1e-3
+
 
 def explain_singularity(layout: Layout, shifts: Array) -> str:
-    """Why V is singular, for the `shifts` (points, columns) that it is made of."""
+    """Why V is singular, for the `shifts` (points, shifts) that it is made of."""
     cells = np.flatnonzero(layout.used)
     errors = np.linalg.norm(shifts, axis=1)
     if not errors.all():
@@ -21,7 +24,7 @@ def explain_singularity(layout: Layout, shifts: Array) -> str:
     scaled = shifts / errors[:, None]
     correlation = Covariance(layout.sites, layout.index.local_count, scaled, nothing).dense(scaled[:, :0])
     weights = np.abs(np.linalg.eigh(correlation)[1][:, 0])
-    involved = np.flatnonzero(weights > 1e-3 * weights.max())
+    involved = np.flatnonzero(weights > INVOLVED * weights.max())
     keys = dict.fromkeys(_own_key(layout, cell) for cell in cells[involved])
     sources = ", ".join(layout.index.by_source(shifts[involved]))
     return (

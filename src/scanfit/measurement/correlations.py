@@ -11,6 +11,8 @@ from scanfit.uncertainty import Uncertainty, covariance_matrix
 # Negative eigenvalues of a correlation matrix: what float32 leaves, and what typing a few digits leaves.
 STORAGE_ROUNDING = 1e-6
 TYPED_ROUNDING = 1e-3
+# What finding the eigenvalues of a correlation matrix leaves, for each of its rows.
+EIGENVALUE_ROUNDING = 1e-13
 
 
 def independent(errors: Array) -> Uncertainty:
@@ -67,8 +69,20 @@ def from_covariance(covariance: Array, warn: Warn, rounded_like: Array | None = 
     variances = np.diag(covariance) if rounded_like is None else rounded_like
     scale = np.sqrt(np.where(variances > 0, variances, max(np.abs(covariance).max(), 1e-300)))
     correlation = covariance / np.outer(scale, scale)
-    diagonal = np.count_nonzero(correlation) == np.count_nonzero(np.diag(correlation))
-    values, vectors = (np.diag(correlation), None) if diagonal else np.linalg.eigh(correlation)
+    if np.count_nonzero(correlation) == np.count_nonzero(np.diag(correlation)):
+        _check_eigenvalues(np.diag(correlation), warn)
+        return independent(scale * np.sqrt(np.maximum(np.diag(correlation), 0)))
+    values, vectors = np.linalg.eigh(correlation)
+    _check_eigenvalues(values, warn)
+    # The lowest eigenvalue is the independent part; each one above it gives a common shift, largest first.
+    floor = max(values.min(), 0)
+    kept = np.flatnonzero(values - floor > EIGENVALUE_ROUNDING * len(values))[::-1]
+    shifts = vectors[:, kept] * np.sqrt(values[kept] - floor)
+    shifts *= np.where(shifts.sum(axis=0) < 0, -1, 1)
+    return Uncertainty(scale * floor**0.5, scale[:, None] * shifts)
+
+
+def _check_eigenvalues(values: Array, warn: Warn) -> None:
     lowest = values.min()
     if lowest < -TYPED_ROUNDING:
         raise InputError(
@@ -79,10 +93,3 @@ def from_covariance(covariance: Array, warn: Warn, rounded_like: Array | None = 
         warn(
             f"the matrix has the eigenvalue {lowest:.2g} (at unit variances), taken as rounding and set to 0"
         )
-    if vectors is None:
-        return independent(scale * np.sqrt(np.maximum(values, 0)))
-    floor = max(lowest, 0)
-    kept = np.flatnonzero(values - floor > 1e-13 * len(values))[::-1]
-    shifts = vectors[:, kept] * np.sqrt(values[kept] - floor)
-    shifts *= np.where(shifts.sum(axis=0) < 0, -1, 1)
-    return Uncertainty(scale * floor**0.5, scale[:, None] * shifts)

@@ -9,6 +9,7 @@ from scanfit.errors import InputError
 from scanfit.measurement.layout import Layout
 from scanfit.measurement.parts import CROSSFEED
 
+# Beyond this condition number, solving for the cross sections would lose half of their digits.
 WORST_CONDITION = 1e8
 
 
@@ -24,6 +25,8 @@ def tied_groups(feeds: Mapping[str, Iterable[str]]) -> list[list[str]]:
 
 
 class Unfolding:
+    """The inverse of `Response.change` at the quoted inputs."""
+
     def __init__(self, layout: Layout) -> None:
         inputs = layout.inputs
         self._divisor = inputs["luminosity"] / layout.divided_by * inputs["efficiency"] * inputs["factor"]
@@ -46,7 +49,7 @@ def _system(layout: Layout, group: list[str]) -> tuple[Indices, Array]:
     inputs = layout.inputs
     cells = np.column_stack([np.arange(len(layout.site))[layout.cells[name]] for name in group])
     matrices = np.tile(np.eye(len(group)), (len(cells), 1, 1))
-    balanced = matrices.copy()
+    balanced = matrices.copy()  # without the factors, whose units would distort the condition number
     for column, origin in enumerate(group):
         if CROSSFEED + origin in inputs:
             feed = inputs[CROSSFEED + origin][cells] / inputs["efficiency"][cells]

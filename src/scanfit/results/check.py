@@ -12,7 +12,17 @@ from scanfit.units import Units
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Check(Displayed):
-    """The data and the models before any fit. A parameter's error is its constraint, or else NaN."""
+    """The data and the models before any fit. `Analysis.check` returns one.
+
+    Attributes
+    ----------
+    title, units, sources, channels, warnings
+        As in `Result`, with the models at the starting values.
+    chi2 : float
+        At the starting values.
+    parameters : mapping of name to Estimate
+        The starting values. A parameter's error is its constraint, or else NaN.
+    """
 
     title: str
     units: Units
@@ -23,5 +33,11 @@ class Check(Displayed):
     warnings: tuple[str, ...]
 
     def data_covariance(self) -> Array:
-        """V as a dense matrix, channel after channel, with the energy term."""
+        """The covariance V of the data at the starting values, with the energy term.
+
+        Returns
+        -------
+        array, shape (points, points)
+            The points stand channel after channel.
+        """
         return covariance_of(self.channels, as_fitted=True)

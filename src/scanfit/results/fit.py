@@ -21,13 +21,27 @@ KINDS = ("statistical", "systematic", "external")
 
 @dataclass(frozen=True)
 class Estimate:
-    """A parameter or a derived quantity. The error is NaN where the data do not determine it."""
+    """A parameter or a derived quantity.
+
+    Attributes
+    ----------
+    value, error : float
+        The error is HESSE's. It is NaN where the data do not determine the quantity, and 0 if it is fixed.
+    fixed : bool
+        Whether it was held, or depends on held parameters only.
+    at_limit : bool
+        Whether the fit ended on its `min` or `max`.
+    lower, upper : float or None
+        The MINOS errors, if they were asked for. `lower` is negative.
+    label : str or None
+        For plots and tables.
+    """
 
     value: float
     error: float
     fixed: bool = False
     at_limit: bool = False
-    lower: float | None = None  # MINOS, below zero
+    lower: float | None = None
     upper: float | None = None
     label: str | None = None
 
@@ -47,7 +61,43 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Displayed):
-    """Everything that one fit found. Values are in `units`."""
+    """Everything that one fit found. `Analysis.fit` and `read_result` return one.
+
+    Attributes
+    ----------
+    title : str
+        That of the analysis.
+    units : Units
+        The units of all energies and cross sections here.
+    method : str
+        "chi2", "chi2-predicted" or "likelihood".
+    valid : bool
+        Whether the minimum and its errors can be trusted. If not, the first warning says why.
+    chi2, ndf, p_value : float, int, float
+        The goodness of fit. The p-value is NaN without degrees of freedom.
+    warnings : tuple of str
+        All that a reader of this result should know.
+    parameters, derived : mapping of name to Estimate
+        The values and errors.
+    covariance : array, shape (free, free)
+        Of the parameters in `free`.
+    budget : mapping of name to (mapping of source to float)
+        Each source's share of the error. The shares add in quadrature to the error.
+    sources : mapping of source to str
+        Whether each source is "statistical", "systematic" or "external".
+    channels : mapping of name to ChannelResult
+        The cross sections, the model and the pulls at each point.
+    curves : mapping of name to Curve
+        Each channel's fitted line shape on a fine grid.
+    scans : mapping of name to ScanResult
+        The energies and luminosities, and how far the fit moved them.
+    nuisances : mapping of source to Nuisance
+        How far the fit moved each source.
+    provenance : Provenance
+        The analysis file, the inputs' checksums and the versions.
+    approximate_budgets : tuple of str
+        The names whose budget is only a guide, because the fit is far from linear in them.
+    """
 
     title: str
     units: Units
@@ -55,19 +105,18 @@ class Result(Displayed):
     valid: bool
     chi2: float
     ndf: int
-    p_value: float  # NaN without degrees of freedom
+    p_value: float
     warnings: tuple[str, ...]
     parameters: Mapping[str, Estimate]
     derived: Mapping[str, Estimate]
-    covariance: Array  # of the `free` parameters
-    budget: Mapping[str, Mapping[str, float]]  # parameter or derived name -> source -> error
-    sources: Mapping[str, str]  # source -> one of KINDS
+    covariance: Array
+    budget: Mapping[str, Mapping[str, float]]
+    sources: Mapping[str, str]
     channels: Mapping[str, ChannelResult]
     curves: Mapping[str, Curve]
     scans: Mapping[str, ScanResult]
     nuisances: Mapping[str, Nuisance]
     provenance: Provenance
-    # The names whose shares had to be scaled so much that their budget is only a guide.
     approximate_budgets: tuple[str, ...] = ()
 
     @property
@@ -77,6 +126,7 @@ class Result(Displayed):
 
     @property
     def correlation(self) -> Array:
+        """The correlation matrix of the parameters in `free`."""
         errors = np.sqrt(np.diag(self.covariance))
         with np.errstate(all="ignore"):
             correlation: Array = self.covariance / np.outer(errors, errors)
@@ -94,20 +144,48 @@ class Result(Displayed):
         }
 
     def data_covariance(self) -> Array:
-        """V at the best fit as a dense matrix, channel after channel, with the energy term."""
+        """The covariance V of the data at the best fit, with the energy term.
+
+        Returns
+        -------
+        array, shape (points, points)
+            The points stand channel after channel.
+        """
         return covariance_of(self.channels, as_fitted=True)
 
     def save(self, folder: str | PathLike[str], *, plots: bool = False, dense: bool = False) -> None:
-        """Write `result.json` and `result.root`, and with `plots` also `plots/` and `report.html`.
+        """Write `result.json` and `result.root`.
 
-        Past 1,000 data points the ROOT file holds the parts of V, and the matrix itself only if `dense`.
+        Parameters
+        ----------
+        folder : path
+            It is made if it does not exist. An earlier result there is replaced.
+        plots : bool
+            Also write `plots/` and `report.html`.
+        dense : bool
+            Store V as a matrix even past 1,000 data points, where only its parts are stored by default.
+
+        Examples
+        --------
+        >>> result.save("results", plots=True)  # doctest: +SKIP
         """
         from scanfit.saving import save_result
 
         save_result(self, folder, plots=plots, dense=dense)
 
     def to_hist(self, channel: str) -> "dict[str, hist.Hist[Any]]":
-        """A channel's `data`, `fit` and `pull` histograms: one bin a point, in order of energy."""
+        """One channel as histograms, with one bin for each point, in order of energy.
+
+        Parameters
+        ----------
+        channel : str
+            The channel's name.
+
+        Returns
+        -------
+        dict of hist.Hist
+            Under the keys "data", "fit" and "pull".
+        """
         from scanfit.storage.histograms import channel_histograms
 
         return channel_histograms(self, channel)

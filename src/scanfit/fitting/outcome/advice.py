@@ -14,8 +14,15 @@ from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.outcome.propagation import Reported
 from scanfit.uncertainty import with_energy_term
 
+# In errors of the quantity: the bias that gets a warning, and the rough estimate that is looked at again.
 WORTH_A_WARNING = 0.3
 WORTH_A_SECOND_LOOK = 0.2
+# The second look is a short descent of the likelihood, to about 0.03 of an error.
+SECOND_LOOK_TOLERANCE, SECOND_LOOK_STEPS = 1e-3, 8
+# A weak spot is named as a cause if it has this share of the largest one's effect.
+WORTH_NAMING = 0.4
+# If no weak spot gives this share of the bias at first order, the bias is of higher order.
+EXPLAINED = 0.3
 
 NORMALISATION = "normalisation errors are scaled by the measured values"
 COUNTS = "√N errors pull low counts down"
@@ -36,19 +43,22 @@ def advise(fitter: Fitter, minimum: Minimum, linear: Linearised, quantities: Rep
         warn(f"The bias of the chi2 method could not be estimated ({error}).")
         return
     try:
-        unbiased = descend(fitter.likelihood(), minimum.theta, minimum.interior, minimum.scale, 1e-3, 8)
+        unbiased = descend(
+            fitter.likelihood(),
+            minimum.theta,
+            minimum.interior,
+            minimum.scale,
+            SECOND_LOOK_TOLERANCE,
+            SECOND_LOOK_STEPS,
+        )
         shifts = gradients @ (unbiased.theta - minimum.theta)[minimum.interior] / errors
     except ModelError:
         pass  # the one-step estimate stands
     moved = [row for row in np.argsort(-np.abs(shifts)) if abs(shifts[row]) > WORTH_A_WARNING]
     if not moved:
         return
-    sizes = {spot: np.abs(shift[moved]).max() for spot, shift in by_spot.items()}
-    if max(sizes.values()) < 0.3 * abs(shifts[moved[0]]):
-        sizes = {SLOPE: 1.0}  # the one weak spot that a first-order step can miss
-    causes = [
-        spot for spot in sorted(sizes, key=lambda s: -sizes[s]) if sizes[spot] >= 0.4 * max(sizes.values())
-    ]
+    sizes = {spot: float(np.abs(shift[moved]).max()) for spot, shift in by_spot.items()}
+    causes = _causes(sizes, abs(shifts[moved[0]]))
     listed = ", ".join(f"{quantities.names[row]} by {shifts[row]:+.1f} σ" for row in moved)
     warn(
         f"The chi2 method is biased here, because {' and '.join(causes)}. "
@@ -56,8 +66,18 @@ def advise(fitter: Fitter, minimum: Minimum, linear: Linearised, quantities: Rep
     )
 
 
+def _causes(sizes: dict[str, float], bias: float) -> list[str]:
+    """The weak spots to name, largest first, from the first-order effect of each."""
+    largest = max(sizes.values())
+    if largest < EXPLAINED * bias:
+        return [SLOPE]  # the one weak spot that a first-order step can miss
+    return [
+        spot for spot in sorted(sizes, key=lambda it: -sizes[it]) if sizes[spot] >= WORTH_NAMING * largest
+    ]
+
+
 class _Cure:
-    """One Gauss-Newton step from the chi2 minimum, with some of the weak spots mended."""
+    """One Gauss-Newton step from the chi2 minimum, to where it would lie without some of the weak spots."""
 
     def __init__(self, fitter: Fitter, minimum: Minimum, linear: Linearised) -> None:
         self._measurement = measurement = fitter.problem.measurement

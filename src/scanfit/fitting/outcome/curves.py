@@ -13,6 +13,15 @@ from scanfit.results.points import Curve
 MOST_POINTS = 1500
 # How far a straight line between neighbours may miss the curve, relative to the curve.
 SAG = 2e-3
+# Below this share of the highest value, the curve is judged against that share instead.
+FLOOR = 1e-4
+MOST_HALVINGS = 12
+# The first grid: even steps, a little beyond the points, plus a fan of nodes out to ten widths of each peak.
+EVEN_NODES = 161
+MARGIN, MARGIN_OF_ONE_POINT = 0.02, 1e-3  # of the range; of the energy
+AROUND_A_PEAK = np.sinh(np.linspace(-3, 3, 41))
+# Up to this many data points are nodes too, so that the curve passes through their model values.
+MOST_DATA_NODES = 200
 
 
 class Curves(Mapping[str, Curve]):
@@ -50,24 +59,27 @@ class _Tracer:
         }
 
     def curve(self) -> Curve:
-        energy, value = self._grid()
-        model, minimum = self._part.model, self._minimum
+        energy, value = self._refined(*self._first_grid())
+        return Curve(energy, value, self._error(energy, value), self._components(energy), self._born(energy))
+
+    def _error(self, energy: Array, value: Array) -> Array:
+        minimum, parameters = self._minimum, self._minimum.cost.parameters
         gradient = np.zeros((len(energy), len(minimum.theta)))
         for index in self._part.depends_on:
             theta, step = minimum.theta.copy(), minimum.steps[index]
-            theta[index] += step if theta[index] + step <= minimum.cost.parameters.upper[index] else -step
-            moved = self._value(energy, minimum.cost.parameters.values(theta))
+            theta[index] += step if theta[index] + step <= parameters.upper[index] else -step
+            moved = self._value(energy, parameters.values(theta))
             gradient[:, index] = (moved - value) / (theta - minimum.theta)[index]
-        variance = minimum.variances(gradient)
+        return np.sqrt(np.maximum(minimum.variances(gradient), 0))
 
-        def component(name: str) -> Array:
-            return _where_defined(
-                lambda at: self._evaluator.components(model, at, self._values, self._columns_at(at))[name],
-                energy,
-            )
+    def _components(self, energy: Array) -> dict[str, Array]:
+        model, names = self._part.model, self._part.model.component_names
 
-        components = {name: component(name) for name in model.component_names}
-        return Curve(energy, value, np.sqrt(np.maximum(variance, 0)), components, self._born(energy))
+        def evaluate(at: Array) -> Array:
+            found = self._evaluator.components(model, at, self._values, self._columns_at(at))
+            return np.array([found[name] for name in names])
+
+        return dict(zip(names, _where_defined(evaluate, energy, (len(names),)), strict=True)) if names else {}
 
     def _born(self, energy: Array) -> Array | None:
         model = self._part.model
@@ -77,34 +89,34 @@ class _Tracer:
             lambda at: self._evaluator.born(model, at, self._values, self._columns_at(at)), energy
         )
 
-    def _grid(self) -> tuple[Array, Array]:
-        low, high = self._energies[[0, -1]]
-        margin = 0.02 * (high - low) or 1e-3 * high
-        low, high = low - margin, high + margin
-        parts = [
-            np.linspace(low, high, 161),
-            self._energies if len(self._energies) <= 200 else self._energies[[0, -1]],
-        ]
+    def _first_grid(self) -> tuple[Array, Array]:
+        first, last = self._energies[[0, -1]]
+        margin = MARGIN * (last - first) or MARGIN_OF_ONE_POINT * last
+        low, high = first - margin, last + margin
+        nodes = [np.linspace(low, high, EVEN_NODES), np.array([first, last])]
+        if len(self._energies) <= MOST_DATA_NODES:
+            nodes.append(self._energies)
         for centre, width in self._part.model.features(self._values, self._part.columns):
-            parts.append(centre + width * np.sinh(np.linspace(-3, 3, 41)))
-        energy = np.unique(np.concatenate(parts))
+            nodes.append(centre + width * AROUND_A_PEAK)
+        energy = np.unique(np.concatenate(nodes))
         energy = energy[(energy >= low) & (energy <= high)]
         value = self._value(energy, self._values)
-        inside = np.isfinite(value) | ((energy >= self._energies[0]) & (energy <= self._energies[-1]))
-        energy, value = energy[inside], value[inside]
+        kept = np.isfinite(value) | ((energy >= first) & (energy <= last))
+        return energy[kept], value[kept]
+
+    def _refined(self, energy: Array, value: Array) -> tuple[Array, Array]:
+        """Halve each interval across which a straight line misses the curve."""
         coarse = np.arange(len(energy) - 1)
-        for _ in range(12):
+        for _ in range(MOST_HALVINGS):
             if not len(coarse) or len(energy) + len(coarse) > MOST_POINTS:
                 break
             middle = (energy[coarse] + energy[coarse + 1]) / 2
             found = self._value(middle, self._values)
-            floor = 1e-4 * np.max(np.abs(np.nan_to_num(value)))
+            floor = FLOOR * np.max(np.abs(np.nan_to_num(value)))
             sags = np.abs(found - (value[coarse] + value[coarse + 1]) / 2) > SAG * (np.abs(found) + floor)
             split = coarse[sags]
-            energy, value = (
-                np.insert(energy, split + 1, middle[sags]),
-                np.insert(value, split + 1, found[sags]),
-            )
+            energy = np.insert(energy, split + 1, middle[sags])
+            value = np.insert(value, split + 1, found[sags])
             left = split + np.arange(len(split))
             coarse = np.sort(np.concatenate([left, left + 1]))
         return energy, value
@@ -126,10 +138,13 @@ class _Tracer:
         )
 
 
-def _where_defined(function: Callable[[Array], Array], energy: Array) -> Array:
+def _where_defined(function: Callable[[Array], Array], energy: Array, rows: tuple[int, ...] = ()) -> Array:
+    """`function` at all energies, as (*rows, energies), with NaN where the model has no value."""
     try:
         return function(energy)
     except ModelError:
         if len(energy) == 1:
-            return np.full(1, np.nan)
-        return np.concatenate([_where_defined(function, half) for half in np.array_split(energy, 2)])
+            return np.full((*rows, 1), np.nan)
+        return np.concatenate(
+            [_where_defined(function, half, rows) for half in np.array_split(energy, 2)], -1
+        )

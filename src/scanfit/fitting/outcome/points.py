@@ -79,14 +79,14 @@ def scan_results(layout: Layout, fitted: Draw) -> dict[str, ScanResult]:
 
 def nuisances(layout: Layout, fitted: Draw) -> dict[str, Nuisance]:
     """Of every source but the observed values' own errors, for which the pulls stand."""
-    columns, found = layout.index, {}
+    index, found = layout.index, {}
     for name, source in layout.sources.items():
         if source.own_to is None:
-            span = columns.common[name]
-            owners = (owner for owner, _ in source.shifts if name in columns.local)
+            span = index.common[name]
+            owners = (owner for owner, _ in source.shifts if name in index.local)
             scans = [layout.channels[owner].scan if owner in layout.channels else owner for owner in owners]
             found[name] = Nuisance(
-                fitted.common[span.start - columns.local_count : span.stop - columns.local_count],
-                {scan: fitted.local[layout.scan_sites[scan], columns.local[name]] for scan in scans},
+                fitted.common[span.start - index.local_count : span.stop - index.local_count],
+                {scan: fitted.local[layout.scan_sites[scan], index.local[name]] for scan in scans},
             )
     return found
