@@ -26,7 +26,16 @@ MEASURED_R = (
 )
 # fmt: on
 # Where R is taken from perturbative QCD: W, and how much of its share the b quark has there.
-BOTTOM_SHARE = ((5.2, 0.0), (6.5, 0.0), (8.0, 0.0), (10.58, 0.0), (10.62, 0.7), (11.2, 1.0), (12.0, 1.0))
+BOTTOM_SHARE = (
+    (5.2, 0.0),
+    (6.5, 0.0),
+    (8.0, 0.0),
+    (10.0, 0.0),
+    (10.58, 0.0),
+    (10.62, 0.7),
+    (11.2, 1.0),
+    (12.0, 1.0),
+)
 Z_MASS = 91.188
 STRONG_COUPLING_AT_Z = 0.118
 
@@ -37,7 +46,7 @@ DOUBLINGS = 26
 # The tables are splines in asinh(W / TABLE_SCALE), in which Π is a straight line at high energies.
 TABLE_SCALE = 0.1
 # These three keep the tables within 1e-7 of the integral.
-STEPS_BETWEEN_KNOTS = 24
+STEPS_BETWEEN_KNOTS = 32
 SPACELIKE_STEPS = 200
 GAUSS_NODES = 6
 # Gauss's rule serves for a piece of R whose middle is more than this many of its lengths from the pole.
@@ -79,7 +88,8 @@ def _timelike_table() -> Callable[[Array], Array]:
     knots = np.concatenate([[0.0], smooth_r().x])
     knots = knots[: np.searchsorted(knots, HIGHEST_ENERGY) + 1]
     # The curvature of R jumps at its knots, so the steps are shortest there.
-    fractions = np.sin(np.pi / 2 * np.arange(STEPS_BETWEEN_KNOTS) / STEPS_BETWEEN_KNOTS) ** 2
+    even = np.arange(STEPS_BETWEEN_KNOTS) / STEPS_BETWEEN_KNOTS
+    fractions = even - np.sin(2 * np.pi * even) / (2 * np.pi)
     energies = np.append(knots[:-1, None] + np.diff(knots)[:, None] * fractions, knots[-1])
     return _table(energies, _cauchy_integral(energies) + _cauchy_integral(-energies))
 

@@ -11,7 +11,7 @@ from scanfit.physics.arguments import real_array
 
 # The coefficients of Blatt and Weisskopf's D_L(z), from the highest power of z down.
 BARRIER_POLYNOMIALS = ((1,), (1, 1), (1, 3, 9), (1, 6, 45, 225), (1, 10, 135, 1575, 11025))
-# Enough for 1e-8 with any masses. The hardest case is a pair that is light but not massless.
+# Enough for 5e-8 with any masses. The hardest case is a pair that is light but not massless.
 THREE_BODY_NODES = 32
 # So many energies are integrated at once, which keeps the work arrays in the processor's cache.
 THREE_BODY_BLOCK = 512

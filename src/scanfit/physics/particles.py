@@ -1,5 +1,6 @@
 """Masses and widths by name, from the PDG's table in the `particle` package."""
 
+import math
 import re
 from collections import defaultdict
 from functools import cache
@@ -24,7 +25,7 @@ USUAL_NAMES = {
 # fmt: on
 # The PDG numbers nuclei from here on.
 FIRST_NUCLEUS = 1_000_000_000
-MOST_SUGGESTIONS = 6
+MOST_SUGGESTIONS = 4
 
 
 class Entry(NamedTuple):
@@ -101,22 +102,30 @@ def _find(name: str) -> Entry:
     if not isinstance(name, str):
         raise InputError(f"a particle is given by a name such as 'K+', not by {name!r}")
     candidates = _by_spelling().get(_spelling(name), [])
+    # The table also holds some names a second time, under an old number and without a mass.
+    candidates = [entry for entry in candidates if entry.mass is not None] or candidates
     if len({(entry.mass, entry.width) for entry in candidates}) == 1:
         return candidates[0]
     if candidates:
-        raise InputError(f"the name {name!r} fits several particles; did you mean {_choices(candidates)}?")
-    relatives = [entry for entry in _entries() if entry.family.startswith(f"{name}(")]
-    if relatives:
-        raise InputError(f"the particle name {name!r} is not complete; did you mean {_choices(relatives)}?")
-    known = [*USUAL_NAMES, *(entry.name for entry in _entries())]
-    raise InputError(f"there is no particle {name!r}{nearest(name, known)}")
+        raise InputError(f"the name {name!r} fits several particles{_choices(candidates)}")
+    raise InputError(f"there is no particle {name!r}{_suggestion(name)}")
 
 
-def _choices(entries: list[Entry]) -> str:
-    """The names of the lightest few, without their antiparticles."""
-    ordered = sorted(entries, key=lambda entry: entry.mass or 0.0)
+def _suggestion(name: str) -> str:
+    """For "rho" the lightest ρ states, for "phi(1019)" the φ states nearest in mass, else a like name."""
+    with_mass = re.fullmatch(r"(.+)\((\d{3,5})\)[-+0]*", name)
+    stem, mass = (with_mass[1], float(with_mass[2])) if with_mass else (name, 0.0)
+    relatives = [entry for entry in _entries() if entry.family.startswith(f"{stem}(")]
+    if stem and relatives:
+        return _choices(relatives, mass)
+    return nearest(name, [*USUAL_NAMES, *(entry.name for entry in _entries())])
+
+
+def _choices(entries: list[Entry], mass: float = 0.0) -> str:
+    """The end of a message: the few entries nearest to `mass`, without their antiparticles."""
+    ordered = sorted(entries, key=lambda entry: math.inf if entry.mass is None else abs(entry.mass - mass))
     names = dict.fromkeys(entry.name for entry in ordered if not entry.is_antiparticle)
-    return " or ".join(map(repr, list(names)[:MOST_SUGGESTIONS]))
+    return f"; did you mean {' or '.join(map(repr, list(names)[:MOST_SUGGESTIONS]))}?"
 
 
 def _spelling(name: str) -> str:

@@ -1,44 +1,17 @@
 """Pairs of point-like charges: their attraction, and their cross section with radiation from the pair."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from scanfit.arrays import Array
 from scanfit.physics.arguments import checked_units, real_array
 from scanfit.physics.constants import ALPHA, hbar_c_squared
 from scanfit.physics.kinematics import two_body
 
-# Below this size 1 − x loses the digits of x, and four terms of the series of Li₂ are exact to 1e-13.
-SMALL_DILOG_ARGUMENT = 1e-3
 # Below this velocity the terms of Schwinger's formula cancel to rounding noise, and its series takes over.
 SMALL_VELOCITY = 1e-5
 # A fermion with 2m/W below this is massless to rounding; the limit keeps its logarithms finite.
 SMALLEST_MASS_RATIO = 1e-12
-
-
-def dilog(x: ArrayLike) -> NDArray[Any]:
-    """The dilogarithm Li₂(x) = −∫ ln(1 − t)/t dt from 0 to x.
-
-    Parameters
-    ----------
-    x : array_like
-        Real or complex numbers.
-
-    Returns
-    -------
-    numpy.ndarray
-        Real for a real `x`, and then NaN above 1. Complex for a complex `x`; on the cut above 1 the
-        imaginary part is −π ln x.
-    """
-    from scipy.special import spence
-
-    argument = np.asarray(x) + 0.0
-    is_small = np.abs(argument) < SMALL_DILOG_ARGUMENT
-    small = np.where(is_small, argument, 0.0)
-    series = small * (1 + small * (1 / 4 + small * (1 / 9 + small / 16)))
-    return np.where(is_small, series, spence(np.float64(1) - argument))[()]
 
 
 def coulomb(beta: ArrayLike) -> Array:

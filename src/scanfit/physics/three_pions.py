@@ -22,13 +22,13 @@ RHO_WIDTH = 147.4
 OMEGA_MASS = 782.66
 THRESHOLD = 2 * CHARGED + NEUTRAL
 
-# These four give 1e-8 or better, also near 915 MeV, where the ρπ channel opens and the rate bends most.
+# These four give 5e-8 or better, also near 915 MeV, where the ρπ channel opens and the rate bends most.
 SCALE = 400.0
-PANEL_WIDTH = 0.2
+PANEL_WIDTH = 0.1
 PANEL_DEGREE = 13
 DALITZ_NODES = 64
 # At the threshold itself the rate over T⁴ is 0/0, so the first node lies this little way above it.
-LOWEST_POSITION = 1e-3
+LOWEST_POSITION = 5e-4
 
 
 def rho_pi(W: ArrayLike, *, unit: str) -> Array:
