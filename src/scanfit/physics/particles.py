@@ -19,6 +19,7 @@ USUAL_NAMES = {
     "K*0": "K*(892)0", "K*+": "K*(892)+", "K*-": "K*(892)-",
     "D*0": "D*(2007)0", "D*+": "D*(2010)+", "D*-": "D*(2010)-",
     "J/psi": "J/psi(1S)", "Jpsi": "J/psi(1S)", "psi'": "psi(2S)", "psi(3686)": "psi(2S)",
+    "Upsilon(5S)": "Upsilon(10860)", "Upsilon(6S)": "Upsilon(11020)",
     "eta(c)": "eta(c)(1S)", "h(c)": "h(c)(1P)",
     "chi(c0)": "chi(c0)(1P)", "chi(c1)": "chi(c1)(1P)", "chi(c2)": "chi(c2)(1P)",
 }

@@ -48,8 +48,14 @@ STATES = {
     "Upsilon(10860)": State(10885.2, 37.0, 0.31),
     "Upsilon(11020)": State(11000.0, 24.0, 0.13),
 }
-# The names that the `particle` package has for the same states.
-FULL_NAMES = {"omega(782)": "omega", "phi(1020)": "phi", "J/psi(1S)": "J/psi"}
+# What the `particle` package, or common use, calls the same states.
+OTHER_NAMES = {
+    "omega(782)": "omega",
+    "phi(1020)": "phi",
+    "J/psi(1S)": "J/psi",
+    "Upsilon(5S)": "Upsilon(10860)",
+    "Upsilon(6S)": "Upsilon(11020)",
+}
 # Each bare pole depends on the others. A round gains more than two digits, so these reach rounding.
 ROUNDS = 7
 
@@ -130,7 +136,7 @@ def _states_left(without: Iterable[str]) -> list[str]:
     for name in without:
         if not isinstance(name, str):
             raise InputError(f"a state to leave out of the vacuum is a name such as 'J/psi', not {name!r}")
-        state = FULL_NAMES.get(name, name)
+        state = OTHER_NAMES.get(name, name)
         if state not in STATES:
             raise InputError(f"the vacuum polarisation has no state {name!r}{nearest(name, STATES)}")
         left_out.add(state)
