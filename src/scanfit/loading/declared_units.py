@@ -4,15 +4,44 @@ from contextlib import suppress
 
 import numpy as np
 
-from scanfit.errors import InputError, Warn, about
-from scanfit.loading.values import Values
+from scanfit.errors import InputError, Warn
+from scanfit.loading.values import Declared, Values
 from scanfit.units import Units
+
+# An expression may convert a column itself. It is taken not to if, on a logarithmic scale, it moves
+# the column by less than this share of the conversion. Corrections of order 1 stay below that.
+_LEAST_SHARE_OF_CONVERSION = 0.25
 
 
 def check_declared_units(
-    key: str, read: Values, quantity: str, unit: str | None, units: Units, warn: Warn
+    key: str,
+    read: Values,
+    quantity: str,
+    unit: str | None,
+    units: Units,
+    warn: Warn,
+    *,
+    has_unit_key: bool = False,
 ) -> None:
-    """`read` is taken to be a `quantity` in `unit`, or in the analysis' unit for None."""
+    """Refuse a column that is read in another unit than its table declares.
+
+    Parameters
+    ----------
+    key : str
+        The key of the analysis file that gave the values, for messages.
+    read : Values
+        The values, with the columns that they were computed from.
+    quantity : str
+        What the values are, such as "energy".
+    unit : str or None
+        The unit that they are read in. None means the unit of the analysis.
+    units : Units
+        The units of the analysis.
+    warn : callable
+        Takes a warning about an expression that does not seem to convert its column.
+    has_unit_key : bool
+        Whether the user can write `unit` beside these values, which a message then suggests.
+    """
     for column in read.declared:
         factor = 0.01 if column.unit == "%" else 1.0
         with suppress(InputError):
@@ -20,15 +49,17 @@ def check_declared_units(
         if factor == 1:
             continue
         wanted = "a plain number" if column.unit == "%" else unit or getattr(units, quantity)
-        said = f"the column {column.name!r} is in {column.unit} by its table, but is read as {wanted}"
+        said = f"{key}: the column {column.name!r} is in {column.unit} by its table, but is read as {wanted}"
         if column.ratio == 1:
-            cure = f"multiply it by {factor:g}"
-            if column.unit == "%":
-                cure += ", and by the value if it is a relative error"
-            elif not key.startswith("systematics") and not key.endswith(".error"):
-                cure = f'write unit = "{column.unit}" beside the value'
-            with about(key):
-                raise InputError(f"{said}; {cure}")
-        # An expression may do the conversion itself: then it is nearer to the converted column.
-        if column.unit != "%" and abs(np.log(column.ratio)) < 0.25 * abs(np.log(factor)):
-            warn(f"{key}: {said}, and the expression does not seem to convert it.")
+            raise InputError(f"{said}; {_cure(column, factor, has_unit_key)}")
+        moves_little = abs(np.log(column.ratio)) < _LEAST_SHARE_OF_CONVERSION * abs(np.log(factor))
+        if moves_little and column.unit != "%":
+            warn(f"{said}, and the expression does not seem to convert it.")
+
+
+def _cure(column: Declared, factor: float, has_unit_key: bool) -> str:
+    if column.unit == "%":
+        return f"multiply it by {factor:g}, and by the value if it is a relative error"
+    if has_unit_key:
+        return f'write unit = "{column.unit}" beside the value'
+    return f"multiply it by {factor:g}"

@@ -101,7 +101,7 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
     given, needed = slot.given, slot.points.needed
     with about(f"{slot.key}.unit"):
         factor = units.factor(slot.name, given.unit)
-    check_declared_units(slot.key, read, slot.name, given.unit, units, warn)
+    check_declared_units(slot.key, read, slot.name, given.unit, units, warn, has_unit_key=True)
     errors = covariance = None
     if given.covariance is not None:
         with about(f"{slot.key}.covariance"):

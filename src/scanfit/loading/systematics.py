@@ -41,13 +41,13 @@ def read_systematic(
             f"{key}: there are no sizes; write relative.OWNER.QUANTITY or absolute.OWNER.QUANTITY"
         )
     sizes = []
-    for mode, owner, quantity, source in _entries(given):
+    for mode, owner, quantity, value in _entries(given):
         size_key = f"{key}.{mode}.{owner}.{quantity}"
         with about(size_key):
             _check_target(mode, owner, quantity, file)
             if owner not in rows.points:
                 continue  # a scan that no channel uses
-            size = Size(mode, owner, quantity, read_values(source, rows.points[owner], inputs))
+            size = Size(mode, owner, quantity, read_values(value, rows.points[owner], inputs))
         unit = next((it.given.unit for it in rows.slots if (it.owner, it.name) == (owner, quantity)), None)
         check_declared_units(size_key, size.read, quantity if mode == "absolute" else "", unit, units, warn)
         largest = np.abs(size.read.values[rows.points[owner].needed]).max()

@@ -1,6 +1,5 @@
-"""A source (a number, a list, an expression or a ROOT object) as one value for each row."""
+"""A value (a number, a list, an expression or a ROOT object) as one value for each row."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,20 +33,20 @@ class Values:
     shared: str | None = None  # an object that several rows, but not all, are read from
 
 
-def read_values(source: Any, points: TableRows, inputs: Inputs, bin: int | str | None = None) -> Values:
-    is_object = isinstance(source, str) and source not in points.names and is_object_reference(source)
+def read_values(given: Any, points: TableRows, inputs: Inputs, bin: int | str | None = None) -> Values:
+    is_object = isinstance(given, str) and given not in points.names and is_object_reference(given)
     if bin is not None and not is_object:
         raise InputError("bin picks from a histogram, so the value must be 'file.root:histogram'")
-    if isinstance(source, float):
-        found = Values(np.full(points.rows, source), single=True)
-    elif not isinstance(source, str):
-        found = Values(_one_a_row(source, points, "the list"), single=False)
+    if isinstance(given, float):
+        found = Values(np.full(points.rows, given), single=True)
+    elif not isinstance(given, str):
+        found = Values(_one_a_row(given, points, "the list"), single=False)
     elif not is_object:
-        found = _from_expression(points.parse(source), points)
-    elif has_placeholder(source):
-        found = _from_objects(source, points, inputs, bin)
+        found = _from_expression(points.parse(given), points)
+    elif has_placeholder(given):
+        found = _from_objects(given, points, inputs, bin)
     else:
-        found = _from_object(source, inputs.values(source, bin), points, inputs)
+        found = _from_object(given, inputs.values(given, bin), points)
     require_finite(found.values, points.needed)
     return found
 
@@ -63,16 +62,14 @@ def _one_a_row(values: Array, points: TableRows, what: str, hint: str = "") -> A
     return values.copy()
 
 
-def _from_object(reference: str, reading: Reading, points: TableRows, inputs: Inputs) -> Values:
+def _from_object(reference: str, reading: Reading, points: TableRows) -> Values:
     if reading.single:
         errors = None if reading.errors is None else np.repeat(reading.errors, points.rows)
         return Values(np.repeat(reading.values, points.rows), True, errors, reading.counts)
-    hint = "" if reading.x is not None else "; to take one bin of a histogram for all points, give bin"
-    values, x, half_widths = _one_a_row(reading.values, points, reference, hint), reading.x, None
-    if x is None:
-        with suppress(InputError):  # a vector has no axis
-            x, half_widths = (inputs.table(reference).numbers(name, points.needed) for name in ("x", "ex"))
-    return Values(values, False, reading.errors, reading.counts, x, half_widths)
+    is_graph = reading.x is not None and reading.half_widths is None
+    hint = "" if is_graph else "; to take one bin of a histogram for all points, give bin"
+    values = _one_a_row(reading.values, points, reference, hint)
+    return Values(values, False, reading.errors, reading.counts, reading.x, reading.half_widths)
 
 
 def _from_objects(pattern: str, points: TableRows, inputs: Inputs, bin: int | str | None) -> Values:

@@ -127,7 +127,7 @@ def _values_offer(key: Any, family: str, reference: str) -> tuple[str, str]:
         entry = {"binned": "bin", "graph": "point"}.get(family, "element")
         errors = ", plain counts" if reading.counts else "" if reading.errors is None else " with errors"
         detail = f"{counted(len(reading.values), entry)}{errors}: {detail}"
-    if reading.x is not None:
+    if family == "graph" and reading.x is not None:
         notes.insert(0, f"at x = {_first(f'{x:.7g}' for x in reading.x)}")
     if family == "binned" and (labels := labels_of(binning_of(key.get()))):
         notes.insert(0, "labels " + ", ".join(f"{number}: {label!r}" for number, label in labels))

@@ -1,4 +1,4 @@
-"""What one ROOT object gives as the source of a quantity."""
+"""What one ROOT object gives as the value of a quantity."""
 
 from dataclasses import dataclass
 
@@ -11,4 +11,5 @@ class Reading:
     errors: Array | None = None  # None when the object stores none
     single: bool = False  # one number, rather than one entry a row
     counts: bool = False  # a histogram whose contents may be plain counts
-    x: Array | None = None  # a graph's x
+    x: Array | None = None  # a graph's x, or the centres of a histogram's bins
+    half_widths: Array | None = None  # of those bins

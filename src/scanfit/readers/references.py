@@ -19,7 +19,7 @@ def has_root_ending(file: str) -> bool:
 
 
 def is_object_reference(text: str) -> bool:
-    """Whether a source names a ROOT file or an object in one, rather than being an expression."""
+    """Whether a value names a ROOT file or an object in one, rather than being an expression."""
     bare = _OPAQUE.sub("_", text.strip())
     if is_url(bare):
         return True

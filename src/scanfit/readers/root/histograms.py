@@ -1,5 +1,6 @@
 """Histograms, profiles and efficiencies, from their stored members and by ROOT's own rules."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -56,13 +57,15 @@ def read_binned(thing: Any, bin: int | str | None, warn: Warn) -> Reading:
     number = None if bin is None else _bin_number(histogram, bin, size, warn)
     chosen = slice(1, -1) if number is None else slice(number, number + 1)
     single = number is not None
-    if thing.classname == "TEfficiency":
-        values, errors = _efficiency(thing, warn)
-    elif thing.classname == "TProfile":
-        values, errors = _profile(thing)
+    if thing.classname in ("TEfficiency", "TProfile"):
+        values, errors = _profile(thing) if thing.classname == "TProfile" else _efficiency(thing, warn)
+        reading = Reading(values[chosen], errors[chosen], single)
     else:
-        return _histogram(thing, chosen, single, warn)
-    return Reading(values[chosen], errors[chosen], single)
+        reading = _histogram(thing, chosen, single, warn)
+    if single:
+        return reading
+    edges = edges_of(histogram)
+    return replace(reading, x=(edges[:-1] + edges[1:]) / 2, half_widths=np.diff(edges) / 2)
 
 
 def _bin_number(histogram: Any, bin: int | str, size: int, warn: Warn) -> int:
