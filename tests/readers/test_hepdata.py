@@ -67,7 +67,8 @@ def test_named_errors(table, warned):
     assert table.numbers("sys,lumi", FIRST_TWO)[:2] == pytest.approx([0.4, 0.2])
     assert warned == []
     assert table.numbers("SIG_1.stat", FIRST_TWO)[:2].tolist() == [0.3, 1.5]
-    assert "asymmetric" in warned[0]
+    assert [side[:2].tolist() for side in table.sides("SIG_1.stat")] == [[0.3, 1], [0.3, 2]]
+    assert table.sides("sys,lumi") is None
     assert table.errors("SIG_1", FIRST_TWO)[:2] == pytest.approx([0.5, math.hypot(1.5, 0.2)])
 
 
@@ -167,3 +168,11 @@ BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for 
 def test_refusals(table_of, text, name, message):
     with pytest.raises(InputError, match=f"^{name}: .*{message}"):
         table_of(text, name)
+
+
+def test_too_many_rows_are_refused_before_the_table_is_built(table_of, monkeypatch):
+    monkeypatch.setattr("scanfit.readers.text.formats.MAX_ROWS", 50)
+    # The broken end is never reached.
+    text = "dependent_variables:\n- header: {name: S}\n  values:\n" + "  - value: 1\n" * 5000 + "]"
+    with pytest.raises(InputError, match="more than 50 rows"):
+        table_of(text, "t.yaml")

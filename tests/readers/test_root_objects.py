@@ -73,7 +73,8 @@ def test_graphs_keep_their_order(stored, warned, name, errors):
     reading = stored.values(f"objects.root:{name}")
     assert (reading.x.tolist(), reading.values.tolist()) == ([3, 1, 2], Y)
     assert reading.errors is None if errors is None else reading.errors == pytest.approx(errors)
-    assert len(warned) == (name == "graph_asymmetric")
+    assert (reading.sides is not None) == (name == "graph_asymmetric")
+    assert not warned
 
 
 @pytest.mark.parametrize(
@@ -123,7 +124,6 @@ def test_matrices_keep_their_shape(stored):
         ("TH1D", 0, "underflow"),
         ("TH1D", 5, "overflow"),
         ("efficiency_bayesian", None, "Bayesian"),
-        ("graph_asymmetric", None, "asymmetric"),
     ],
 )
 def test_suspicious_objects_warn_once(stored, warned, name, bin, words):
@@ -219,9 +219,11 @@ def test_one_entry_of_vectors(stored, column):
 def test_graphs_and_histograms_as_tables(stored, column, warned):
     graph = stored.table("objects.root:graph_asymmetric")
     assert [column(graph, name) for name in ("x", "ex", "y")] == [[3, 1, 2], [0.1, 0.2, 0.3], Y]
-    assert warned == []
     assert column(graph, "ey") == pytest.approx([0.2, 0.3, 0.5])
-    assert "asymmetric" in warned[0]
+    for sides in graph.sides("ey"), stored.values("objects.root:graph_asymmetric").sides:
+        assert [side.tolist() for side in sides] == [[0.1, 0.2, 0.3], [0.3, 0.4, 0.7]]
+    assert graph.sides("ex") is None
+    assert not warned
     bins = stored.table("objects.root:variable")
     assert (column(bins, "x"), column(bins, "ex")) == ([0.5, 3], [0.5, 2])
     assert column(stored.table("objects.root:TH1D"), "ey") == [2**0.5, 3**0.5, 0, 1]

@@ -1,22 +1,29 @@
 """A quantity's values with their own uncertainty, checked for what that quantity can be."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scanfit.arrays import Array, Mask
 from scanfit.config.quantities import Quantity
 from scanfit.errors import InputError, Warn, about
+from scanfit.loading.covariance_files import in_order_of_points, unit_factor
 from scanfit.loading.declared_units import check_declared_units
 from scanfit.loading.matrices import checked_covariance
 from scanfit.loading.table_rows import LARGEST, TableRows, require, require_finite
 from scanfit.loading.values import Values, read_values
 from scanfit.measurement import correlations
+from scanfit.readers.columns import ASYMMETRIC
 from scanfit.readers.inputs import Inputs
+from scanfit.readers.references import shown
+from scanfit.readers.sides import Sides, unequal_sides
 from scanfit.results.points import Uncertainty
 from scanfit.units import Units
 
 NTUPLE_KEYS = ("cut", "weight", "generated")
+# The likelihood uses both sides of the errors of these. For other quantities they are averaged.
+TWO_SIDED = ("events", "cross_section")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,8 @@ class Slot:
     name: str  # "energy", "events", "crossfeed.OTHER", ...
     given: Quantity
     points: TableRows
+    # Reads the energy of each row in the unit of the analysis. It is NaN where a row has none.
+    energies: Callable[[], Array] | None = None
 
     @property
     def key(self) -> str:
@@ -47,6 +56,8 @@ class Measured:
     errors: Array | None
     covariance: Array | None
     factor: float
+    # The downward and the upward error of each row, in the unit of `errors`; None if they do not differ.
+    sides: Sides | None = None
 
     @property
     def values(self) -> Array:
@@ -102,24 +113,20 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
     with about(f"{slot.key}.unit"):
         factor = units.factor(slot.name, given.unit)
     check_declared_units(slot.key, read, slot.name, given.unit, units, warn, has_unit_key=True)
-    errors = covariance = None
+    errors = sides = covariance = None
     if given.covariance is not None:
-        with about(f"{slot.key}.covariance"):
-            matrix = (
-                inputs.matrix(given.covariance) if isinstance(given.covariance, str) else given.covariance
-            )
-            covariance = checked_covariance(
-                matrix, needed, lambda text: warn(f"{slot.key}.covariance: {text}.")
-            )
+        slot, covariance = _read_covariance(slot, inputs, units, warn)
     elif given.error is not None:
-        with about(f"{slot.key}.error"):
-            read_error = _read_error(slot, inputs)
-            errors = _checked_errors(read_error.values, needed)
-        check_declared_units(f"{slot.key}.error", read_error, slot.name, given.unit, units, warn)
+        errors, sides = _given_errors(slot, inputs, units, warn)
     else:
         with about(slot.key):
             errors = _stored_errors(slot, read)
-    measured = Measured(slot, read, errors, covariance, factor)
+            sides = None if errors is None else _checked_sides(read.sides, needed)
+        if read.error_warning:
+            warn(f"{slot.key}: {read.error_warning}.")
+    if sides is not None and slot.name not in TWO_SIDED:
+        warn(f"{slot.key}: {ASYMMETRIC}.")
+    measured = Measured(slot, read, errors, covariance, factor, sides)
     with about(slot.key):
         _check_values(measured, warn)
     if read.shared and (errors is not None or measured.plain_counts):
@@ -128,6 +135,50 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
             'independent. To correlate them, use a systematic with correlation = { by = "column" }.'
         )
     return measured
+
+
+def _read_covariance(slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> tuple[Slot, Array]:
+    """The matrix in the order and the unit of the values, and a slot that gives this same matrix."""
+    key, given = f"{slot.key}.covariance", slot.given.covariance
+    with about(key):
+        if isinstance(given, str):
+            matrix = _arranged(
+                given, slot, inputs, units, lambda text: warn(f"{key}: {shown(given)}: {text}.")
+            )
+            if not np.array_equal(matrix, inputs.matrix(given)):
+                # A reduction copies the elements of the file, without the labels and the unit.
+                slot = replace(slot, given=slot.given.model_copy(update={"covariance": matrix}))
+        else:
+            matrix = np.asarray(given)
+        return slot, checked_covariance(matrix, slot.points.needed, lambda text: warn(f"{key}: {text}."))
+
+
+def _arranged(reference: str, slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> Array:
+    matrix, rows = inputs.labelled_matrix(reference), slot.points.rows
+    elements = matrix.elements
+    with about(shown(reference)):
+        if matrix.labels and slot.energies and elements.shape == (rows, rows):
+            elements = in_order_of_points(matrix, slot.energies(), units, warn)
+        return elements * unit_factor(matrix, slot.name, slot.given.unit, units, warn)
+
+
+def _given_errors(slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> tuple[Array, Sides | None]:
+    """What the key `error` gives, and its two sides if they differ."""
+    key, needed = f"{slot.key}.error", slot.points.needed
+    with about(key):
+        read = _read_error(slot, inputs)
+        errors, sides = read.as_errors or (read.values, None)
+        checked = _checked_errors(errors, needed), _checked_sides(sides, needed)
+    check_declared_units(key, read, slot.name, slot.given.unit, units, warn)
+    return checked
+
+
+def _checked_sides(sides: Sides | None, needed: Mask) -> Sides | None:
+    """The sides if they differ in a needed row. In the other rows they are 0."""
+    if sides is None:
+        return None
+    down, up = (np.where(needed, _checked_errors(side, needed), 0.0) for side in sides)
+    return unequal_sides(down, up)
 
 
 def _read_error(slot: Slot, inputs: Inputs) -> Values:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,7 @@ def find_rows(file: AnalysisFile, inputs: Inputs, units: Units, warn: Warn) -> S
             for name in group:
                 points[name].needed = np.logical_or.reduce([used[member] for member in group])
         scan_points.needed = np.logical_or.reduce([used[name] for name in channels])
-    slots = tuple(_slots(file, points))
+    slots = tuple(_slots(file, points, scan_of, inputs, units))
     for slot in slots:
         check_keys(slot)
     return Selection(points, {name: name for name in file.scans if name in points} | scan_of, used, slots)
@@ -159,19 +160,36 @@ def _energy_to_select_by(scan: ScanSection, points: TableRows, inputs: Inputs, u
     return values * units.factor("energy", scan.energy.unit)
 
 
+def _energies(scan: ScanSection, points: TableRows, inputs: Inputs, units: Units) -> Array:
+    """The energy of each row, once the needed rows are known. Another row may have none, and is then NaN."""
+    values = read_values(scan.energy.value, points, inputs, scan.energy.bin).values
+    return values * units.factor("energy", scan.energy.unit)
+
+
 def _selected(key: str, select: str | None, points: TableRows, among: Mask, energy: Any) -> Mask:
     with about(f"{key}.select"):
         return among if select is None else points.select(select, among, energy)
 
 
-def _slots(file: AnalysisFile, points: Mapping[str, TableRows]) -> Iterator[Slot]:
+def _slots(
+    file: AnalysisFile,
+    points: Mapping[str, TableRows],
+    scan_of: Mapping[str, str],
+    inputs: Inputs,
+    units: Units,
+) -> Iterator[Slot]:
+    energies = {
+        name: partial(_energies, scan, points[name], inputs, units)
+        for name, scan in file.scans.items()
+        if name in points
+    }
     for owner, scan in file.scans.items():
         for name in "energy", "luminosity":
             if owner in points and getattr(scan, name) is not None:
-                yield Slot("scans", owner, name, getattr(scan, name), points[owner])
+                yield Slot("scans", owner, name, getattr(scan, name), points[owner], energies[owner])
     for owner, channel in file.channels.items():
         given = {name: getattr(channel, name) for name in (*COUNTED, "cross_section")}
         given |= {CROSSFEED + other: quantity for other, quantity in channel.crossfeed.items()}
         for name, quantity in given.items():
             if quantity is not None:
-                yield Slot("channels", owner, name, quantity, points[owner])
+                yield Slot("channels", owner, name, quantity, points[owner], energies[scan_of[owner]])

@@ -8,10 +8,12 @@ import numpy as np
 from scanfit.config.schema import AnalysisFile, SystematicSection
 from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.loading.declared_units import check_declared_units
+from scanfit.loading.labels import canonical, lookalikes
 from scanfit.loading.selection import COUNTED, Selection
 from scanfit.loading.values import Values, read_values
 from scanfit.measurement import correlations
 from scanfit.measurement.parts import CROSSFEED
+from scanfit.readers.columns import ASYMMETRIC
 from scanfit.readers.inputs import Inputs
 from scanfit.results.points import Uncertainty
 from scanfit.units import Units
@@ -55,11 +57,12 @@ def read_systematic(
             warn(
                 f"{size_key}: a relative size of {largest:g} is {100 * largest:g}%; was it meant in percent?"
             )
+        if size.read.is_two_sided:
+            warn(f"{size_key}: {ASYMMETRIC}.")
         sizes.append(size)
     with about(f"{key}.correlation"):
-        return Systematic(
-            given.kind, tuple(sizes), _patterns(given.correlation, sizes, rows) if sizes else {}
-        )
+        patterns = _patterns(given.correlation, sizes, rows, lambda text: warn(f"{key}.correlation: {text}."))
+    return Systematic(given.kind, tuple(sizes), patterns)
 
 
 def _entries(given: SystematicSection) -> Iterator[tuple[str, str, str, float | str]]:
@@ -92,7 +95,11 @@ def _check_target(mode: str, owner: str, quantity: str, file: AnalysisFile) -> N
         raise InputError(f"{owner!r} has no {quantity}; it has {', '.join(known)}")
 
 
-def _patterns(correlation: float | str, sizes: list[Size], rows: Selection) -> dict[str, Uncertainty]:
+def _patterns(
+    correlation: float | str, sizes: list[Size], rows: Selection, warn: Warn
+) -> dict[str, Uncertainty]:
+    if not sizes:
+        return {}
     owners: dict[str, list[str]] = {}
     for size in sizes:
         owners.setdefault(rows.scan_of[size.owner], []).append(size.owner)
@@ -103,6 +110,11 @@ def _patterns(correlation: float | str, sizes: list[Size], rows: Selection) -> d
     }
     if isinstance(correlation, str):
         groups = [group for names in owners.values() for group in _groups(correlation, names, rows)]
+        if pair := lookalikes(group for group in groups if isinstance(group, str)):
+            warn(
+                f"the column {correlation!r} has both {pair[0]!r} and {pair[1]!r}, which count as two groups "
+                "with no correlation between them; if they are one group, spell them alike"
+            )
         pattern = correlations.by_group(groups)
     else:
         pattern = correlations.with_coefficient(
@@ -136,5 +148,5 @@ def _value(text: str) -> Hashable:
     try:
         number = float(text.replace(",", "."))
     except ValueError:
-        return text
+        return canonical(text)
     return number if np.isfinite(number) and "_" not in text else text

@@ -9,10 +9,15 @@ import numpy as np
 from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError, nearest
 from scanfit.expressions import Expression, parse
+from scanfit.expressions.nodes import Call, Name, Text, walk
+from scanfit.loading.labels import lookalikes
 from scanfit.readers.table import Table
 
 # Products and squares of a few such numbers still fit a float.
 LARGEST = 1e30
+# Numbers that are tried in an empty cell, to see whether the result depends on that cell.
+_STAND_INS = (-1e300, -1.0, 0.0, 1.0, 1e300)
+_TESTS_FOR_EMPTY = ("isnan", "TMath::IsNaN", "isfinite", "TMath::Finite")
 _PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 
 
@@ -78,12 +83,42 @@ class TableRows:
         return sorted(expression.names | expression.optional_names.intersection(self.names))
 
     def variables(self, expression: Expression, needed: Mask) -> dict[str, Any]:
-        return {
-            name: np.array(self.texts(name, needed))
+        """The columns that an expression uses, by name. An empty cell that does no harm is NaN."""
+        tested = _tested_for_empty(expression)
+        variables = {
+            name: self._compared_texts(name, expression, needed)
             if name in expression.text_names
-            else self.column(name, needed)
+            else self.column(name, np.zeros_like(needed) if tested else needed)
             for name in self._names_in(expression)
         }
+        if tested:
+            # In "isnan(a) ? b : a", b is needed only where a is empty.
+            for name in sorted(variables.keys() - expression.text_names):
+                matters = name in tested or self._depends_on(name, expression, variables)
+                self._require_cells(name, needed & matters, may_be_empty=name in tested)
+        return variables
+
+    def _compared_texts(self, name: str, expression: Expression, needed: Mask) -> Any:
+        """A column as text, with a warning if a cell just misses a string that the expression holds."""
+        texts, table = self.texts(name, needed), self.table_of(name)
+        strings = [node.value for node in walk(expression.tree) if isinstance(node, Text)]
+        for string in strings:
+            pairs = (lookalikes([string, text]) for text in dict.fromkeys(texts) if text not in strings)
+            if (pair := next(filter(None, pairs), None)) and table.warn:
+                table.warn(f"{table.name}, column {name!r}: the cell {pair[1]!r} does not equal {string!r}")
+        return np.array(texts)
+
+    def _depends_on(self, name: str, expression: Expression, variables: dict[str, Any]) -> Mask:
+        """The rows in which the result would change if an empty cell of this column held a number."""
+        outcome = self.evaluate(expression, variables)
+        depends = np.zeros(self.rows, dtype=bool)
+        for stand_in in _STAND_INS:
+            filled = np.nan_to_num(variables[name], nan=stand_in)
+            depends |= self.evaluate(expression, variables | {name: filled}) != outcome
+        return depends
+
+    def _require_cells(self, name: str, needed: Mask, *, may_be_empty: bool) -> None:
+        self.column(name, needed & ~self.table_of(name).empty(name) if may_be_empty else needed)
 
     def evaluate(self, expression: Expression, variables: dict[str, Any]) -> Array:
         with np.errstate(all="ignore"):
@@ -97,26 +132,50 @@ class TableRows:
             if name == "W" and not self.has(name):
                 variables[name] = energy()
             elif name in expression.text_names:
-                variables[name] = np.array(self.texts(name, among))
+                variables[name] = self._compared_texts(name, expression, among)
             else:
                 variables[name] = self.column(name, np.zeros(self.rows, dtype=bool))
         outcome = self.evaluate(expression, variables)
-        # An empty cell does no harm in a row that is dropped whatever the cell might hold.
-        numeric = sorted(variables.keys() - expression.text_names)
-        could_pass = outcome != 0
-        for stand_in in (-1e300, -1.0, 0.0, 1.0, 1e300):
-            filled = {name: np.nan_to_num(variables[name], nan=stand_in) for name in numeric}
-            could_pass |= self.evaluate(expression, variables | filled) != 0
-        for name in numeric:
-            if self.has(name):
-                self.column(name, among & could_pass)
-            else:
+        could_pass = self._could_pass(expression, variables)
+        tested = _tested_for_empty(expression)
+        for name in sorted(variables.keys() - expression.text_names):
+            if not self.has(name):
                 require_finite(variables[name], among & could_pass)
+            elif name in tested:
+                self._require_cells(name, among & could_pass, may_be_empty=True)
+            else:
+                matters = self._depends_on(name, expression, variables) if tested else True
+                self.column(name, among & could_pass & (matters | (outcome == 0)))
         require_finite(outcome, among & could_pass)
         chosen: Mask = among & (outcome != 0) & could_pass
         if not chosen.any():
             raise InputError(f"no point passes {text!r}")
         return chosen
+
+    def _could_pass(self, expression: Expression, variables: dict[str, Any]) -> Mask:
+        """The rows that pass, or that would with some number in place of a bad cell.
+
+        A bad cell does no harm in a row that is dropped whatever the cell might hold.
+        """
+        tested = _tested_for_empty(expression)
+        # A cell that the expression tests for being empty is meant to stay so.
+        stays = {
+            name: self.table_of(name).empty(name) for name in tested & variables.keys() if self.has(name)
+        }
+        could_pass: Mask = self.evaluate(expression, variables) != 0
+        for stand_in in _STAND_INS:
+            filled = {
+                name: np.where(stays.get(name, False), np.nan, np.nan_to_num(variables[name], nan=stand_in))
+                for name in variables.keys() - expression.text_names
+            }
+            could_pass |= self.evaluate(expression, variables | filled) != 0
+        return could_pass
+
+
+def _tested_for_empty(expression: Expression) -> set[str]:
+    """The names inside isnan(...) or isfinite(...)."""
+    tests = [it for it in walk(expression.tree) if isinstance(it, Call) and it.function in _TESTS_FOR_EMPTY]
+    return {node.name for test in tests for node in walk(test) if isinstance(node, Name)}
 
 
 def _is_numeral(text: str) -> bool:

@@ -1,6 +1,6 @@
-"""A value (a number, a list, an expression or a ROOT object) as one value for each row."""
+"""A value (a number, a list, an expression or an object in a file) as one value for each row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ from scanfit.errors import InputError
 from scanfit.expressions import Expression
 from scanfit.loading.table_rows import TableRows, has_placeholder, require_finite
 from scanfit.readers.inputs import Inputs, Reading, is_object_reference
+from scanfit.readers.references import shown
+from scanfit.readers.sides import Sides, unequal_sides
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,15 @@ class Values:
     half_widths: Array | None = None  # of those bins
     declared: tuple[Declared, ...] = ()
     shared: str | None = None  # an object that several rows, but not all, are read from
+    sides: Sides | None = None  # of `errors`, if they differ
+    error_warning: str | None = None  # for whoever uses `errors`
+    # For values that come from a column of two-sided errors: the values with its mean side, and with each.
+    as_errors: tuple[Array, Sides] | None = None
+
+    @property
+    def is_two_sided(self) -> bool:
+        """Whether the values are themselves errors, whose two sides differ."""
+        return self.as_errors is not None
 
 
 def read_values(given: Any, points: TableRows, inputs: Inputs, bin: int | str | None = None) -> Values:
@@ -63,20 +74,28 @@ def _one_a_row(values: Array, points: TableRows, what: str, hint: str = "") -> A
 
 
 def _from_object(reference: str, reading: Reading, points: TableRows) -> Values:
+    warning = _error_warning(reference, reading)
     if reading.single:
-        errors = None if reading.errors is None else np.repeat(reading.errors, points.rows)
-        return Values(np.repeat(reading.values, points.rows), True, errors, reading.counts)
+        rows = np.zeros(points.rows, dtype=int)
+        errors = None if reading.errors is None else reading.errors[rows]
+        sides = None if reading.sides is None else (reading.sides[0][rows], reading.sides[1][rows])
+        return Values(reading.values[rows], True, errors, reading.counts, sides=sides, error_warning=warning)
     is_graph = reading.x is not None and reading.half_widths is None
     hint = "" if is_graph else "; to take one bin of a histogram for all points, give bin"
     values = _one_a_row(reading.values, points, reference, hint)
-    return Values(values, False, reading.errors, reading.counts, reading.x, reading.half_widths)
+    found = Values(values, False, reading.errors, reading.counts, reading.x, reading.half_widths)
+    return replace(found, sides=reading.sides, error_warning=warning)
+
+
+def _error_warning(reference: str, reading: Reading) -> str | None:
+    return reading.error_warning and f"{shown(reference)}: {reading.error_warning}"
 
 
 def _from_objects(pattern: str, points: TableRows, inputs: Inputs, bin: int | str | None) -> Values:
     rows = np.flatnonzero(points.needed)
     references = [points.fill(pattern, int(row)) for row in rows]
     readings = [inputs.values(reference, bin) for reference in references]
-    values, errors = np.full((2, points.rows), np.nan)
+    values, errors, down, up = np.full((4, points.rows), np.nan)
     counts = all(reading.counts for reading in readings)
     with_errors = [reading.errors is not None for reading in readings]
     for row, reference, reading in zip(rows, references, readings, strict=True):
@@ -93,36 +112,85 @@ def _from_objects(pattern: str, points: TableRows, inputs: Inputs, bin: int | st
             raise InputError(
                 f"{reference} has no error, though {references[with_errors.index(True)]} has one"
             )
+        down[row], up[row] = (side[0] for side in reading.sides) if reading.sides else (errors[row],) * 2
     shared = next((reference for reference in references if references.count(reference) > 1), None)
-    return Values(values, False, errors if any(with_errors) else None, counts, shared=shared)
+    found = Values(values, False, errors if any(with_errors) else None, counts, shared=shared)
+    warning = next(filter(None, map(_error_warning, references, readings)), None)
+    return replace(found, sides=unequal_sides(down, up), error_warning=warning)
 
 
 def _from_expression(expression: Expression, points: TableRows) -> Values:
     variables = points.variables(expression, points.needed)
     values = points.evaluate(expression, variables)
-    declared, x = [], None
+    columns = sorted(variables.keys() - expression.text_names)
+    errors, sides = _carried_errors(expression, variables, points)
+    return Values(
+        values,
+        single=not variables,
+        errors=errors,
+        x=_x_of_graph(points) if "y" in columns else None,
+        declared=_declared_units(values, {name: variables[name] for name in columns}, points),
+        sides=sides,
+        as_errors=_as_errors(expression, variables, points),
+    )
+
+
+def _x_of_graph(points: TableRows) -> Array | None:
+    """The x that goes with the column y, if that column is a graph's."""
+    table = points.table_of("y")
+    if tuple(table.names[:4]) != ("x", "ex", "y", "ey") or table.columns["x"].kind == "text":
+        return None
+    return table.numbers("x", points.needed)
+
+
+def _declared_units(values: Array, columns: dict[str, Array], points: TableRows) -> tuple[Declared, ...]:
+    declared = []
+    for name, column in columns.items():
+        filled = points.needed & np.isfinite(column)
+        result_size, column_size = (float(np.abs(it[filled]).sum()) for it in (values, column))
+        if (unit := points.table_of(name).unit(name)) and result_size > 0 and column_size > 0:
+            declared.append(Declared(name, unit, result_size / column_size))
+    return tuple(declared)
+
+
+def _carried_errors(
+    expression: Expression, variables: dict[str, Any], points: TableRows
+) -> tuple[Array | None, Sides | None]:
+    """The errors of cells such as "12.3 ± 0.4", and their two sides, propagated through the expression."""
+    effects = []  # (columns, 3, rows): the mean, the downward and the upward effect of each column
     for name in sorted(variables.keys() - expression.text_names):
         table = points.table_of(name)
-        sizes = [float(np.abs(it[points.needed]).sum()) for it in (values, variables[name])]
-        if (unit := table.unit(name)) and all(size > 0 for size in sizes):
-            declared.append(Declared(name, unit, sizes[0] / sizes[1]))
-        if name == "y" and tuple(table.names) == ("x", "ex", "y", "ey"):
-            x = table.numbers("x", points.needed)
-    errors = _carried_errors(expression, variables, points)
-    return Values(values, not variables, errors, x=x, declared=tuple(declared))
-
-
-def _carried_errors(expression: Expression, variables: dict[str, Any], points: TableRows) -> Array | None:
-    """The errors of cells such as "12.3 ± 0.4", propagated through the expression."""
-    effects = []
-    for name in variables.keys() - expression.text_names:
-        errors = points.table_of(name).errors(name, points.needed)
-        if errors is None:
+        if table.errors(name, np.zeros(points.rows, dtype=bool)) is None:
             continue
         derivative = expression.derivative(name)
         if derivative is None:
             raise InputError(
                 f"the errors in the column {name!r} cannot be carried through {expression.text!r}"
             )
-        effects.append(points.evaluate(derivative, variables) * errors)
-    return np.linalg.norm(effects, axis=0) if effects else None
+        slope = points.evaluate(derivative, variables)
+        matters = (slope != 0) & ~table.empty(name)
+        errors = np.asarray(table.errors(name, points.needed & matters))
+        down, up = table.error_sides(name) or (errors, errors)
+        # Where the result falls as the cell rises, the cell's upward error moves the result down.
+        sizes = [errors, np.where(slope < 0, up, down), np.where(slope < 0, down, up)]
+        effects.append(np.where(matters, slope * np.array(sizes), 0.0))
+    if not effects:
+        return None, None
+    errors, down, up = np.linalg.norm(effects, axis=0)
+    return errors, unequal_sides(down, up)
+
+
+def _as_errors(
+    expression: Expression, variables: dict[str, Any], points: TableRows
+) -> tuple[Array, Sides] | None:
+    """An expression of two-sided error columns with their mean side, and with each of their sides."""
+    numeric = variables.keys() - expression.text_names
+    two_sided = {name: sides for name in numeric if (sides := points.table_of(name).sides(name))}
+    if not two_sided:
+        return None
+    down, up = (
+        points.evaluate(expression, variables | {name: sides[index] for name, sides in two_sided.items()})
+        for index in (0, 1)
+    )
+    means = {name: (sides[0] + sides[1]) / 2 for name, sides in two_sided.items()}
+    return points.evaluate(expression, variables | means), (down, up)

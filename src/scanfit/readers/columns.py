@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
+from scanfit.readers.sides import Sides, mean_of_sides, unequal_sides
 from scanfit.readers.text.cells import Marks, parse
 
 ASYMMETRIC = "its errors are asymmetric, and the average of the two sides is used"
@@ -22,6 +23,7 @@ class Numbers:
     values: Array
     faults: Mapping[int, str] = field(default_factory=dict)
     warning: str | None = None  # for whoever uses them
+    sides: Sides | None = None  # if the numbers are errors whose two sides differ
 
 
 class Column(Protocol):
@@ -73,20 +75,21 @@ class TextColumn:
     def _parse(self) -> tuple[Numbers, Numbers | None]:
         if self._parsed is None:
             marks = Marks.of(self._cells)
-            values, errors = np.full((2, len(self._cells)), np.nan)
+            values, down, up = np.full((3, len(self._cells)), np.nan)
             faults, error_faults = {}, {}
             for row, cell in enumerate(self._cells):
                 try:
-                    values[row], error = parse(cell, marks, self._file_marks or marks)
+                    values[row], sides = parse(cell, marks, self._file_marks or marks)
                 except InputError as fault:
                     faults[row] = error_faults[row] = str(fault)
                     continue
-                if error is None:
+                if sides is None:
                     error_faults[row] = f"{cell!r} has no error, though other cells of the column have one"
                 else:
-                    errors[row] = error
+                    down[row], up[row] = sides
             has_errors = len(error_faults) < len(self._cells)
-            self._parsed = Numbers(values, faults), Numbers(errors, error_faults) if has_errors else None
+            errors = Numbers(mean_of_sides(down, up), error_faults, sides=unequal_sides(down, up))
+            self._parsed = Numbers(values, faults), errors if has_errors else None
         return self._parsed
 
 
@@ -96,6 +99,7 @@ class StoredColumn:
 
     cells: NDArray[Any]
     warning: str | None = None
+    sides: Sides | None = None
 
     @property
     def kind(self) -> str:
@@ -106,7 +110,7 @@ class StoredColumn:
         bad = np.flatnonzero(~np.isfinite(values))
         faults = {int(row): f"the value is {'NaN' if np.isnan(values[row]) else 'infinite'}" for row in bad}
         values[bad] = np.nan
-        return Numbers(values, faults, self.warning)
+        return Numbers(values, faults, self.warning, self.sides)
 
     def errors(self) -> None:
         return None

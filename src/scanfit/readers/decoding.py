@@ -1,8 +1,11 @@
 """Local files: whether one can be read, and its text whichever system saved it."""
 
 import codecs
+import gzip
+import io
 import os
 import stat
+import zlib
 from pathlib import Path
 
 from scanfit.errors import InputError, about, nearest
@@ -19,11 +22,12 @@ _MARKS = {
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+_GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
     b"root\0": "a ROOT file",
     b"PK\3\4": "a spreadsheet or a zip archive (save it as CSV)",
     b"\xd0\xcf\x11\xe0": "a spreadsheet (save it as CSV)",
-    b"\x1f\x8b": "compressed with gzip (unpack it)",
+    _GZIP: "compressed with gzip (unpack it)",
     b"\x93NUMPY": "a NumPy array",
     b"%PDF": "a PDF document",
 }
@@ -35,9 +39,11 @@ def read_text(path: Path) -> str:
         return load_text(path)
 
 
-def load_text(path: Path) -> str:
-    """As `read_text`, for a caller that names the file in errors itself."""
+def load_text(path: Path, *, unpack: bool = False) -> str:
+    """As `read_text`, for a caller that names the file in errors itself. `unpack` allows gzip."""
     content = read_start(path, MAX_TEXT_BYTES + 1)
+    if unpack and content.startswith(_GZIP):
+        content = _unpacked(content)
     if len(content) > MAX_TEXT_BYTES:
         raise InputError(f"it is larger than the limit for a text file, {MAX_TEXT_BYTES // 10**6} MB")
     for start, kind in _NOT_TEXT.items():
@@ -48,6 +54,14 @@ def load_text(path: Path) -> str:
         raise InputError("it is not a text file: it holds zero bytes")
     # Files joined with `cat` keep their marks, and DOS programs end a file with Ctrl-Z.
     return text.replace("\ufeff", "").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unpacked(content: bytes) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(content)) as stream:
+            return stream.read(MAX_TEXT_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("it is compressed with gzip, but it is damaged or cut short") from None
 
 
 def read_start(path: Path, size: int) -> bytes:

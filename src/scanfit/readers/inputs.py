@@ -13,6 +13,7 @@ from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn, about
 from scanfit.readers.checksums import checksum
 from scanfit.readers.decoding import read_start, status_of
+from scanfit.readers.matrix import Matrix
 from scanfit.readers.reading import Reading
 from scanfit.readers.references import (
     has_root_ending,
@@ -20,13 +21,17 @@ from scanfit.readers.references import (
     is_url,
     shown,
     split_reference,
+    split_yoda_reference,
     without_credentials,
 )
 from scanfit.readers.root import objects as root_objects
 from scanfit.readers.root.files import RootFile, TreeFile
+from scanfit.readers.root.object_tables import object_table
 from scanfit.readers.root.tables import root_table
 from scanfit.readers.table import Table
 from scanfit.readers.text import formats as text_files
+from scanfit.readers.yoda.files import YodaObject, find_object, read_yoda
+from scanfit.readers.yoda.objects import yoda_table, yoda_values
 
 __all__ = ["Inputs", "Reading", "is_object_reference"]
 
@@ -55,40 +60,22 @@ class Inputs:
             self._open.popitem()[1].close()
 
     def table(self, reference: str) -> Table:
-        """A text or HEPData table, or the tree, graph or histogram "file.root:object"."""
-
-        def read() -> Table:
-            name, path = shown(reference), self._plain_file(reference)
-            with about(name):
-                if path is None:
-                    table = root_table(name, self._key(reference), self._warner(name))
-                else:
-                    table = text_files.read_table(name, path)
-            return replace(table, warn=self._warner(""))
-
-        return self._once(("table", reference), read)
+        """A text or HEPData table, the tree, graph or histogram "file.root:object", or a YODA object."""
+        return self._once(
+            ("table", reference), lambda: replace(self._read_table(reference), warn=self._warner(""))
+        )
 
     def values(self, reference: str, bin: int | str | None = None) -> Reading:
-        """The numbers in "file.root:object", or the one in a `bin`, by label or by ROOT's number."""
-        name = shown(reference)
-        with about(name):
-            return self._once(
-                ("values", reference, bin),
-                lambda: root_objects.read_values(self._key(reference), bin, self._warner(name)),
-            )
+        """The numbers in a ROOT or YODA object, or the one in a `bin`, by label or by ROOT's number."""
+        return self._once(("values", reference, bin), lambda: self._read_values(reference, bin))
 
     def matrix(self, reference: str) -> Array:
         """A ROOT matrix or TH2, a text or HEPData matrix, or a .npy file: two-dimensional and finite."""
+        return self.labelled_matrix(reference).elements.copy()
 
-        def read() -> Array:
-            path = self._plain_file(reference)
-            with about(shown(reference)):
-                if path is None:
-                    return _checked(root_objects.read_matrix(self._key(reference)))
-                is_numpy = path.suffix in (".npy", ".npz") or read_start(path, 6) == b"\x93NUMPY"
-                return _checked(_numpy_matrix(path) if is_numpy else text_files.read_matrix(path))
-
-        return self._once(("matrix", reference), read).copy()
+    def labelled_matrix(self, reference: str) -> Matrix:
+        """As `matrix`, with the labels and the unit that its file gives."""
+        return self._once(("matrix", reference), lambda: self._read_matrix(reference))
 
     def trees(self, references: Sequence[str]) -> tuple[TreeFile, ...]:
         """The files that each "glob.root:tree" matches, in order. None may appear twice."""
@@ -104,6 +91,56 @@ class Inputs:
                     f"uuid:{self._file(location).uuid}" if is_url(location) else checksum(Path(location))
                 )
         return found
+
+    def _read_table(self, reference: str) -> Table:
+        name = shown(reference)
+        if thing := self._yoda_object(reference):
+            with about(name):
+                return yoda_table(name, thing)
+        path = self._plain_file(reference)
+        with about(name):
+            if path is not None:
+                return text_files.read_table(name, path)
+            key = self._key(reference)
+            has_axes = root_objects.family_of(key) in ("graph", "binned")
+            return (object_table if has_axes else root_table)(name, key, self._warner(name))
+
+    def _read_values(self, reference: str, bin: int | str | None) -> Reading:
+        name, thing = shown(reference), self._yoda_object(reference)
+        with about(name):
+            if thing is None:
+                return root_objects.read_values(self._key(reference), bin, self._warner(name))
+            if bin is not None:
+                raise InputError("`bin` picks only from a ROOT histogram or a TEfficiency")
+            return yoda_values(thing)
+
+    def _read_matrix(self, reference: str) -> Matrix:
+        if split_yoda_reference(reference):
+            raise InputError(f"{shown(reference)}: a matrix is not read from YODA; use HEPData's YAML file")
+        path = self._plain_file(reference)
+        with about(shown(reference)):
+            if path is None:
+                matrix = root_objects.read_matrix(self._key(reference))
+            elif path.suffix in (".npy", ".npz") or read_start(path, 6) == b"\x93NUMPY":
+                matrix = Matrix(_numpy_matrix(path))
+            else:
+                matrix = text_files.read_matrix(path)
+            _check_elements(matrix.elements)
+        return matrix
+
+    def _yoda_object(self, reference: str) -> YodaObject | None:
+        """The object that a reference names, or None if the reference is not to a YODA file."""
+        parts = split_yoda_reference(reference)
+        if parts is None:
+            return None
+        file, inside = parts
+        with about(shown(reference)):
+            if is_url(file):
+                raise InputError("only ROOT files are read from a URL; download this one")
+            location = self._locate(file)
+            objects = self._once(("yoda", location), lambda: read_yoda(Path(location)))
+            self._touched[location] = None
+            return find_object(objects, inside)
 
     def _once(self, request: Hashable, read: Callable[[], Read]) -> Read:
         if request not in self._read:
@@ -220,7 +257,7 @@ def _numpy_matrix(path: Path) -> Array:
     return np.array(stored, dtype=np.float64)
 
 
-def _checked(matrix: Array) -> Array:
+def _check_elements(matrix: Array) -> None:
     if matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"it has the shape {matrix.shape}, but a matrix has rows and columns")
     if not np.isfinite(matrix).all():
@@ -228,4 +265,3 @@ def _checked(matrix: Array) -> Array:
         raise InputError(
             f"row {row + 1}, column {column + 1} is {matrix[row, column]}, not a number".replace("nan", "NaN")
         )
-    return matrix

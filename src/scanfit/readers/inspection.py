@@ -9,14 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from scanfit.errors import InputError, about, counted
-from scanfit.readers.columns import Column
+from scanfit.readers.columns import Column, StoredColumn, UnusableColumn
 from scanfit.readers.inputs import Inputs, locate, plain_file
-from scanfit.readers.references import is_url, shown, split_reference, without_credentials
+from scanfit.readers.references import (
+    is_url,
+    shown,
+    split_reference,
+    split_yoda_reference,
+    without_credentials,
+)
 from scanfit.readers.root.files import DIRECTORY_CLASSES, RootFile
 from scanfit.readers.root.histograms import binning_of, labels_of
 from scanfit.readers.root.objects import family_of, read_matrix, read_values, reading_of
 from scanfit.readers.root.tables import branches_of
 from scanfit.readers.table import Table
+from scanfit.readers.yoda.files import YodaObject, find_object, read_yoda
+from scanfit.readers.yoda.objects import yoda_table
 
 _SHOWN_VALUES = 4
 _EXPRESSION_NAME = re.compile(r"(?!(?:and|or|not)$)[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*", re.ASCII)
@@ -33,6 +41,8 @@ class Offer:
 def inspect_file(reference: str) -> list[Offer]:
     """The contents of a text, .npy or ROOT file, or of "file.root:directory" or "file.root:tree"."""
     with about(shown(reference)):
+        if (yoda := split_yoda_reference(reference)) and not is_url(reference):
+            return _yoda_offers(*yoda)
         path = plain_file(reference, Path.cwd())
         if path is None:
             return _root_offers(reference)
@@ -61,10 +71,39 @@ def _text_offers(inputs: Inputs, reference: str, path: Path) -> list[Offer]:
     return offers
 
 
+def _yoda_offers(file: str, inside: str) -> list[Offer]:
+    """Every object of a file, or one object with its columns."""
+    objects = read_yoda(Path(locate(file, Path.cwd())))
+    if not inside:
+        return [_yoda_offer(file, thing) for thing in objects]
+    thing = find_object(objects, inside)
+    return [_yoda_offer(file, thing), *_column_offers(yoda_table(thing.path, thing))]
+
+
+def _yoda_offer(file: str, thing: YodaObject) -> Offer:
+    kind = thing.annotations.get("Type") or thing.kind
+    try:
+        table = yoda_table(thing.path, thing)
+    except InputError as error:
+        return Offer(thing.path, kind, str(error), "")
+    x, y = (_first_cells(table.columns[axis], table.rows) for axis in "xy")
+    detail = f"{counted(table.rows, 'point')}: {y}; at x = {x}"
+    return Offer(thing.path, kind, detail, _line("table", f"{file}:{thing.path}"))
+
+
+def _first_cells(column: Column, rows: int) -> str:
+    if isinstance(column, StoredColumn):
+        return _first(f"{value:.7g}" for value in column.cells)
+    return _first(map(column.text, range(rows)))
+
+
 def _column_offers(table: Table) -> Iterator[Offer]:
     for name, column in table.columns.items():
+        if isinstance(column, UnusableColumn):
+            yield Offer(name, column.kind, column.reason, "")
+            continue
         unit = table.unit(name)
-        detail = _first(map(column.text, range(table.rows))) + (f"; in {unit}" if unit else "")
+        detail = _first_cells(column, table.rows) + (f"; in {unit}" if unit else "")
         usage = f"{{{name}}} in a path" if column.kind == "text" else _line("value", _in_expression(name))
         yield Offer(name, column.kind, detail + _first_fault(column), usage)
     reasons: dict[str, list[str]] = {}
@@ -107,7 +146,7 @@ def _object_offers(opened: RootFile, file: str, path: str) -> list[Offer]:
             if family == "tree":
                 return _tree_offers(key, path, reference)
             if family == "matrix":
-                rows, columns = read_matrix(key).shape
+                rows, columns = read_matrix(key).elements.shape
                 detail, usage = f"{rows} × {columns}", _line("covariance", reference)
             else:
                 detail, usage = _values_offer(key, family, reference)
@@ -122,6 +161,8 @@ def _object_offers(opened: RootFile, file: str, path: str) -> list[Offer]:
 def _values_offer(key: Any, family: str, reference: str) -> tuple[str, str]:
     notes: list[str] = []
     reading = read_values(key, None, notes.append)
+    notes += [reading.error_warning] if reading.error_warning else []
+    notes += ["its errors have two sides"] if reading.sides else []
     detail, usage = _first(f"{value:.7g}" for value in reading.values), _line("value", reference)
     if not reading.single:
         entry = {"binned": "bin", "graph": "point"}.get(family, "element")

@@ -1,8 +1,9 @@
-"""What one ROOT object gives as the value of a quantity."""
+"""What one ROOT or YODA object gives as the value of a quantity."""
 
 from dataclasses import dataclass
 
 from scanfit.arrays import Array
+from scanfit.readers.sides import Sides
 
 
 @dataclass(frozen=True)
@@ -13,3 +14,5 @@ class Reading:
     counts: bool = False  # a histogram whose contents may be plain counts
     x: Array | None = None  # a graph's x, or the centres of a histogram's bins
     half_widths: Array | None = None  # of those bins
+    sides: Sides | None = None  # of the errors, if they differ
+    error_warning: str | None = None  # for whoever uses the errors

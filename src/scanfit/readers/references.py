@@ -6,6 +6,7 @@ _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://[^/]*")
 _ROOT_ENDING = r"\.root(?:\.[\w*?]+)*"
 _BEFORE_OBJECT = re.compile(rf"{_ROOT_ENDING}(?=:)", re.IGNORECASE)
 _ROOT_NAME = re.compile(rf"{_ROOT_ENDING}$", re.IGNORECASE)
+_YODA = re.compile(r"(.*?\.yoda[12]?(?:\.gz)?)\s*(?::(.*))?", re.IGNORECASE | re.DOTALL)
 _DRIVE = re.compile(r"[A-Za-z]:[\\/]")
 _OPAQUE = re.compile(r"\{[^{}]*\}|`[^`]*`|\"[^\"]*\"|::")
 
@@ -39,6 +40,14 @@ def split_reference(reference: str) -> tuple[str, str]:
     if colon < 0 or (url and not ending and re.search("[&=?]", reference[colon:])):
         return reference, ""
     return reference[:colon].strip(), reference[colon + 1 :].strip().strip("/")
+
+
+def split_yoda_reference(reference: str) -> tuple[str, str] | None:
+    """The file and the object's path in "file.yoda:/path", or None if the file is not named as YODA."""
+    found = _YODA.fullmatch(reference.strip())
+    if found is None or _BEFORE_OBJECT.search(found[1]):
+        return None
+    return found[1], (found[2] or "").strip()
 
 
 def without_credentials(location: str) -> str:

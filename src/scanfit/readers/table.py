@@ -10,6 +10,8 @@ from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.readers.columns import Column, Numbers, StoredColumn, TextColumn
 from scanfit.readers.limits import check_size
+from scanfit.readers.sides import Sides
+from scanfit.readers.text.cells import is_missing
 
 _LONGEST_FORMAT = 8
 
@@ -63,6 +65,25 @@ class Table:
         real = self._real(name)
         errors = self.columns[real].errors()
         return None if errors is None else self._where_needed(real, errors, needed)
+
+    def sides(self, name: str) -> Sides | None:
+        """The two sides of a column of errors, such as a graph's `ey`, or None if they do not differ."""
+        return self.columns[self._real(name)].numbers().sides
+
+    def error_sides(self, name: str) -> Sides | None:
+        """The two sides of the errors that a column's cells carry, or None if they do not differ."""
+        errors = self.columns[self._real(name)].errors()
+        return None if errors is None else errors.sides
+
+    def empty(self, name: str) -> Mask:
+        """The rows whose cell says that there is no value. A mistyped number is not among them."""
+        real = self._real(name)
+        column, empty = self.columns[real], np.zeros(self.rows, dtype=bool)
+        with about(f"{self.name}, column {real!r}"):
+            faults = column.numbers().faults
+        for row in faults:
+            empty[row] = isinstance(column, StoredColumn) or is_missing(column.text(row))
+        return empty
 
     def text(self, name: str, row: int, format_spec: str = "") -> str:
         """A text cell as typed, a stored number in its shortest form, or either as a format asks."""

@@ -70,17 +70,23 @@ def _blocks(lines: list[Line]) -> Iterator[_Block]:
         if all(map(is_label, filter(None, cells))):
             if block:
                 yield block
-            block, qualifiers = _Block(line.number, _trimmed(cells, 0), qualifiers), []
+            block, qualifiers = _Block(line.number, cells, qualifiers), []
         elif block is None:
             raise InputError(f"line {line.number} is a row with no header above it")
-        elif len(cells := _trimmed(cells, len(block.header))) != len(block.header):
-            raise InputError(
-                f"line {line.number} has {len(cells)} cells, but the header has {len(block.header)}"
-            )
         else:
-            block.rows.append(cells)
+            _add_row(block, line.number, cells)
     if block:
         yield block
+
+
+def _add_row(block: _Block, line: int, cells: list[str]) -> None:
+    if not block.rows:
+        # An empty name at the end is a spreadsheet's padding, unless a value stands under it.
+        block.header = _trimmed(block.header, len(_trimmed(list(cells), 0)))
+    cells = _trimmed(cells, len(block.header))
+    if len(cells) != len(block.header):
+        raise InputError(f"line {line} has {len(cells)} cells, but the header has {len(block.header)}")
+    block.rows.append(cells)
 
 
 def _trimmed(cells: list[str], width: int) -> list[str]:
@@ -109,7 +115,9 @@ def _variables(block: _Block) -> list[Variable]:
             variables[-1].edges = {"low": columns[index], "high": columns[index + 1]}
             index += 2
         else:
-            variables.append(_named(label or f"col{index + 1}", columns[index]))
+            is_nameless = not label or re.fullmatch(r"\[[^\[\]]*\]", label)
+            name = f"col{len(variables) + 1} {label}".strip() if is_nameless else label
+            variables.append(_named(name, columns[index]))
             index += 1
     variables[-1].qualifiers = ", ".join(block.qualifiers)
     return variables

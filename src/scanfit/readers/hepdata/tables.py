@@ -1,4 +1,4 @@
-"""A HEPData table as columns, or as a matrix."""
+"""A HEPData table as columns."""
 
 import math
 from collections import Counter
@@ -9,10 +9,12 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
-from scanfit.readers.columns import ASYMMETRIC, Column, Numbers, TextColumn
-from scanfit.readers.limits import MAX_COLUMNS, check_size
+from scanfit.readers.breakdown import LabelledError, combine
+from scanfit.readers.columns import Column, Numbers, TextColumn
+from scanfit.readers.limits import check_size
+from scanfit.readers.sides import unequal_sides
 from scanfit.readers.table import Table
-from scanfit.readers.text.cells import is_missing, parse_alone
+from scanfit.readers.text.cells import parse_alone
 from scanfit.readers.unit_names import own_unit
 
 UNLABELLED = "error"
@@ -53,7 +55,7 @@ class _Measured(TextColumn):
 
 
 def hepdata_table(name: str, variables: Sequence[Variable]) -> Table:
-    rows = _rows(variables)
+    rows = count_rows(variables)
     check_size(rows, sum(1 + len(each.edges) + len(each.errors) for each in variables))
     columns: dict[str, Column] = {}
     units: dict[str, str] = {}
@@ -87,7 +89,8 @@ def hepdata_table(name: str, variables: Sequence[Variable]) -> Table:
     return Table(name, rows, columns, units=units, aliases=aliases, doubts=doubts)
 
 
-def _rows(variables: Sequence[Variable]) -> int:
+def count_rows(variables: Sequence[Variable]) -> int:
+    """The number of values, which all variables must share."""
     lengths = {len(variable.values) for variable in variables}
     if len(lengths) > 1:
         listed = ", ".join(f"{variable.name!r} has {len(variable.values)}" for variable in variables)
@@ -99,18 +102,22 @@ def _rows(variables: Sequence[Variable]) -> int:
 
 def _columns_of(variable: Variable) -> dict[str, Column]:
     """The variable itself under an empty name, then its bin edges and its errors."""
-    cells = _central_cells(variable)
+    cells = central_cells(variable)
     values = TextColumn(cells).numbers().values
-    errors = {label: _error_numbers(label, shifts, values) for label, shifts in variable.errors.items()}
-    columns: dict[str, Column] = {"": _Measured(cells, None, _total(variable, errors) if errors else None)}
+    errors, faults = {}, {}
+    for label, shifts in variable.errors.items():
+        errors[label], faults[label] = _labelled_error(label, shifts, values)
+    total = _total(variable, errors, faults) if errors else None
+    columns: dict[str, Column] = {"": _Measured(cells, None, total)}
     columns |= {side: TextColumn(edges) for side, edges in variable.edges.items()}
-    for label, numbers in errors.items():
+    for label, error in errors.items():
+        numbers = Numbers(error.size, faults[label], error.doubt, unequal_sides(*error.sides))
         texts = ["" if math.isnan(value) else repr(value) for value in numbers.values.tolist()]
         columns[unused_label(label, list(columns))] = _Measured(texts, numbers, None)
     return columns
 
 
-def _central_cells(variable: Variable) -> list[str]:
+def central_cells(variable: Variable) -> list[str]:
     """A bin with no central value stands for its middle."""
     if len(variable.edges) < 2:
         return variable.values
@@ -122,23 +129,22 @@ def _central_cells(variable: Variable) -> list[str]:
     ]
 
 
-def _error_numbers(label: str, shifts: dict[int, tuple[str, ...]], values: Array) -> Numbers:
-    sizes = np.full(len(values), np.nan)
+def _labelled_error(
+    label: str, shifts: dict[int, tuple[str, ...]], values: Array
+) -> tuple[LabelledError, dict[int, str]]:
+    """One error as numbers, and by row the reason why it has none."""
+    plus, minus = np.full((2, len(values)), np.nan)
     faults = {}
-    asymmetric = False
     for row, value in enumerate(values.tolist()):
         try:
             if not _is_given(shifts.get(row, ())):
                 raise InputError(f"the value has no error {label!r}")
-            sides = [_shift(text, value) for text in shifts[row]]
+            moves = [_shift(text, value) for text in shifts[row]]
         except InputError as fault:
             faults[row] = str(fault)
             continue
-        up, down = sides if len(sides) == 2 else (sides[0], -sides[0])
-        # A source that lowers this value when it goes up keeps its sign.
-        sizes[row] = (abs(up) / 2 + abs(down) / 2) * (-1 if up < 0 < down else 1)
-        asymmetric |= abs(up) != abs(down)
-    return Numbers(sizes, faults, ASYMMETRIC if asymmetric else None)
+        plus[row], minus[row] = moves if len(moves) == 2 else (moves[0], -moves[0])
+    return LabelledError(plus, minus), faults
 
 
 def _is_given(shift: Sequence[str]) -> bool:
@@ -149,74 +155,22 @@ def _shift(text: str, value: float) -> float:
     if not text.strip("-"):
         return 0.0  # the other side of a one-sided error
     if not text.endswith("%"):
-        return parse_alone(text)[0]
-    size = parse_alone(text[:-1])[0] / 100 * abs(value)
+        return parse_alone(text).value
+    size = parse_alone(text[:-1]).value / 100 * abs(value)
     if not math.isfinite(size):
         raise InputError(f"its error is {text} of a value that is not a number")
     return size
 
 
-def _total(variable: Variable, errors: dict[str, Numbers]) -> Numbers:
+def _total(
+    variable: Variable, errors: dict[str, LabelledError], faults: dict[str, dict[int, str]]
+) -> Numbers:
     """In each row, the errors that it has, in quadrature."""
-    total = np.full(len(variable.values), np.nan)
-    faults = {}
-    for row in range(len(total)):
-        given = [errors[label] for label, shifts in variable.errors.items() if _is_given(shifts.get(row, ()))]
-        broken = [numbers.faults[row] for numbers in given if row in numbers.faults]
-        if broken or not given:
-            faults[row] = broken[0] if broken else "the value has no error, though others in the column do"
-        else:
-            total[row] = math.hypot(*(numbers.values[row] for numbers in given))
-    asymmetric = any(numbers.warning for numbers in errors.values())
-    return Numbers(total, faults, ASYMMETRIC if asymmetric else None)
-
-
-def hepdata_matrix(variables: Sequence[Variable]) -> Array:
-    """Two variables name the row and the column, and a third holds the element. One triangle is enough."""
-    if len(variables) != 3:
-        raise InputError(
-            "a HEPData matrix has two independent variables and one dependent variable, but this table has "
-            + ", ".join(repr(variable.name) for variable in variables)
-        )
-    _rows(variables)
-    first, second = (_index_labels(variable) for variable in variables[:2])
-    positions = _positions(first, second)
-    check_size(len(positions), len(positions))
-    elements = TextColumn(variables[2].values).numbers()
-    matrix = np.full((len(positions), len(positions)), np.nan)
-    for entry, (row, column) in enumerate(zip(first, second, strict=True)):
-        if entry in elements.faults:
-            if is_missing(variables[2].values[entry]):
-                continue
-            raise InputError(f"the element ({row}, {column}): {elements.faults[entry]}")
-        if not math.isnan(matrix[positions[row], positions[column]]):
-            raise InputError(f"the element ({row}, {column}) is given twice; repeated energies need an index")
-        matrix[positions[row], positions[column]] = elements.values[entry]
-    matrix = np.where(np.isnan(matrix), matrix.T, matrix)
-    if np.isnan(matrix).any():
-        row, column = (list(positions)[index] for index in np.argwhere(np.isnan(matrix))[0])
-        raise InputError(f"the element ({row}, {column}) is missing")
-    return matrix
-
-
-def _index_labels(variable: Variable) -> list[str]:
-    """Labels in one spelling, so that 3.1 and 3.10 are the same row."""
-    cells = _central_cells(variable)
-    distinct = list(dict.fromkeys(cells))
-    numbers = TextColumn(distinct).numbers().values.tolist()
-    spelt = {
-        cell: cell if math.isnan(it) else f"{it:.15g}" for cell, it in zip(distinct, numbers, strict=True)
-    }
-    return [spelt[cell] for cell in cells]
-
-
-def _positions(first: Sequence[str], second: Sequence[str]) -> dict[str, int]:
-    """Consecutive indices count in order; other labels come in the order of the file."""
-    rows, columns = list(dict.fromkeys(first)), list(dict.fromkeys(second))
-    for start in (0, 1):
-        indices = [str(index + start) for index in range(min(len(rows), MAX_COLUMNS))]
-        if set(rows) == set(columns) == set(indices):
-            rows = columns = indices
-    if rows != columns:
-        raise InputError("its two independent variables do not run over the same points in the same order")
-    return {label: index for index, label in enumerate(rows)}
+    combined = combine(errors)
+    without_error = np.flatnonzero(np.isnan(combined.averaged)).tolist()
+    row_faults = dict.fromkeys(without_error, "the value has no error, though others in the column do")
+    for label, shifts in variable.errors.items():
+        row_faults |= {row: fault for row, fault in faults[label].items() if _is_given(shifts.get(row, ()))}
+    total = combined.averaged.copy()
+    total[list(row_faults)] = np.nan
+    return Numbers(total, dict(sorted(row_faults.items())), combined.doubt, combined.sides)

@@ -1,5 +1,6 @@
 """The variables in a HEPData data file, which is YAML or JSON."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import yaml
@@ -14,8 +15,9 @@ _MAX_DEPTH = 50
 _KINDS = ("independent_variables", "dependent_variables")
 
 
-def yaml_variables(text: str) -> list[Variable]:
-    documents = [document for document in _load(text) if isinstance(document, dict)]
+def yaml_variables(text: str, max_rows: int) -> list[Variable]:
+    """The variables of the one table in a file. One with over `max_rows` values is refused unread."""
+    documents = [document for document in load_yaml(text, max_rows) if isinstance(document, dict)]
     tables = [document for document in documents if any(kind in document for kind in _KINDS)]
     if len(tables) > 1:
         raise InputError(f"it holds {len(tables)} HEPData tables; put the one to read in a file of its own")
@@ -29,12 +31,13 @@ def yaml_variables(text: str) -> list[Variable]:
             )
         raise InputError("it is not a HEPData table: it has no independent_variables or dependent_variables")
     entries = [entry for kind in _KINDS for entry in _list(tables[0], kind)]
-    return [_variable(entry) for entry in entries]
+    return [_variable(entry, f"col{number}") for number, entry in enumerate(entries, start=1)]
 
 
-def _load(text: str) -> list[Any]:
+def load_yaml(text: str, max_rows: int) -> list[Any]:
+    """The documents in a text, with every number still as it was typed."""
     try:
-        _check_expansion(text)
+        _check_expansion(text, max_rows)
         return list(yaml.load_all(text, _LOADER))
     except yaml.MarkedYAMLError as error:
         where = f" on line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -43,29 +46,41 @@ def _load(text: str) -> list[Any]:
         raise InputError(f"it is not valid YAML: {str(error).splitlines()[0]}") from None
 
 
-def _check_expansion(text: str) -> None:
-    """Deep nesting would crash the loader, and aliases can make a small file stand for a huge one."""
-    open_nodes: list[tuple[str | None, int]] = []
+@dataclass
+class _OpenNode:
+    anchor: str | None
+    start: int  # the count of events when it began
+    entries: int = 0
+
+
+def _check_expansion(text: str, max_rows: int) -> None:
+    """Refuse a file that is too large before it is built in memory.
+
+    Deep nesting would crash the loader, and aliases can make a small file stand for a huge one.
+    """
+    open_nodes: list[_OpenNode] = []
     sizes: dict[str | None, int] = {}
     count = 0
     for event in yaml.parse(text, _LOADER):
         count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if isinstance(event, yaml.CollectionEndEvent):
+            node = open_nodes.pop()
+            sizes[node.anchor] = count - node.start
+        elif open_nodes:
+            open_nodes[-1].entries += 1
+            if open_nodes[-1].entries > max_rows:
+                raise InputError(f"it has more than {max_rows:,} rows, which is the limit for a table")
         if isinstance(event, yaml.CollectionStartEvent):
-            open_nodes.append((event.anchor, count))
-        elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, start = open_nodes.pop()
-            sizes[anchor] = count - start
+            open_nodes.append(_OpenNode(event.anchor, count))
         if len(open_nodes) > _MAX_DEPTH:
             raise InputError(f"it is nested more than {_MAX_DEPTH} deep, so it is not a HEPData table")
         if count > 2 * MAX_CELLS:
             raise InputError(f"it is larger than the limit for a table, {MAX_CELLS:,} cells")
 
 
-def _variable(entry: Any) -> Variable:
-    header = _mapping(_mapping(entry, "a variable").get("header"), "a variable's header")
-    name = _text(header, "name")
-    if not name:
-        raise InputError("a variable has no name")
+def _variable(entry: Any, default_name: str) -> Variable:
+    header = _mapping(_mapping(entry, "a variable").get("header") or {}, "a variable's header")
+    name = _text(header, "name") or default_name
     with about(f"variable {name!r}"):
         qualifiers = [_mapping(qualifier, "a qualifier") for qualifier in _list(entry, "qualifiers")]
         described = ", ".join(f"{_text(it, 'name')} = {_text(it, 'value')}" for it in qualifiers)

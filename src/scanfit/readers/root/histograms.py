@@ -14,6 +14,10 @@ from scanfit.readers.reading import Reading
 _CEILINGS = {"int8": 127, "int16": 32767, "int32": 2**31 - 1, "float32": 2**24}
 _SPREAD, _SPREAD_OF_INTEGERS, _GAUSSIAN_WEIGHTS = 1, 2, 3  # TProfile's EErrorType
 _IS_BAYESIAN = 1 << 14
+# A TH1F rounds its contents to about seven digits, but not its squared weights.
+_SINGLE_PRECISION = 1e-6
+# A whole number up to this may be the weight of one event. A larger one is surely a count.
+_MOST_FOR_ONE_WEIGHT = 10
 
 
 def binning_of(thing: Any) -> Any:
@@ -104,11 +108,15 @@ def _histogram(histogram: Any, chosen: slice, single: bool, warn: Warn) -> Readi
     if squares is None:
         return Reading(values, None, single, counts=whole)
     squares = squares[chosen]
-    if whole and values.max() > 10 and np.array_equal(squares, values**2):
+    filled_once = values.any() and np.allclose(squares, values**2, rtol=_SINGLE_PRECISION, atol=0)
+    error_warning = None
+    if filled_once and whole and values.max() > _MOST_FOR_ONE_WEIGHT:
         warn("its stored errors equal its contents, as after Fill(label, count) with a count as weight")
+    elif filled_once and not whole and np.count_nonzero(values) > 1:
+        error_warning = "its stored errors equal its contents, as after Fill(x, value); give `error`"
     # SetBinError(sqrt(N)) stores N only to rounding.
     counts = whole and np.allclose(squares, values, rtol=1e-14, atol=0)
-    return Reading(values, np.sqrt(squares), single, counts=counts)
+    return Reading(values, np.sqrt(squares), single, counts=counts, error_warning=error_warning)
 
 
 def _efficiency(efficiency: Any, warn: Warn) -> tuple[Array, Array]:

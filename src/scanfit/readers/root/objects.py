@@ -10,10 +10,13 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn
-from scanfit.readers.columns import ASYMMETRIC
+from scanfit.readers.hepdata import root_files as hepdata
+from scanfit.readers.hepdata.matrices import unit_in_name
+from scanfit.readers.matrix import Labels, Matrix
 from scanfit.readers.reading import Reading
 from scanfit.readers.root.files import DIRECTORY_CLASSES, TREE_CLASSES, guarded
-from scanfit.readers.root.histograms import contents_of, read_binned
+from scanfit.readers.root.histograms import contents_of, edges_of, read_binned
+from scanfit.readers.sides import Sides, mean_of_sides, unequal_sides
 from scanfit.readers.text.cells import parse_alone
 
 _NUMBER_TYPES = r"(?:unsigned )?(?:short|int|long|long long)|float|double|bool|U?Long64_t"
@@ -65,35 +68,35 @@ def read_values(key: Any, bin: int | str | None, warn: Warn) -> Reading:
         raise InputError(f"it is a {key.fClassName}, and `bin` picks only from a histogram or a TEfficiency")
     with reading_of(key):
         thing = key.get()
+        if key.fClassName.startswith("TH1") and hepdata.HISTOGRAM_NAME.fullmatch(key.fName):
+            return hepdata.hepdata_histogram(key, bin)
         if family == "binned":
             return read_binned(thing, bin, warn)
         if family == "number":
             return _number(thing, key.fClassName)
-        reading = _graph(thing, warn) if family == "graph" else _vector(thing, key.fClassName)
+        reading = _graph(thing) if family == "graph" else _vector(thing, key.fClassName)
+        if family == "graph" and hepdata.GRAPH_NAME.fullmatch(key.fName):
+            reading = hepdata.hepdata_graph(key, reading)
     if not len(reading.values):
         raise InputError(f"this {key.fClassName} is empty")
     return reading
 
 
-def graph_errors(graph: Any, axis: str) -> tuple[Array | None, bool]:
-    """The errors along "X" or "Y" if the class has any, and whether they were asymmetric."""
+def graph_errors(graph: Any, axis: str) -> tuple[Array | None, Sides | None]:
+    """The errors along "X" or "Y" if the class has any, and their two sides if those differ."""
     if graph.has_member(f"fE{axis}"):
-        return _floats(graph.member(f"fE{axis}")), False
+        return _floats(graph.member(f"fE{axis}")), None
     if not graph.has_member(f"fE{axis}low"):
-        return None, False
-    low, high = (_floats(graph.member(f"fE{axis}{side}")) for side in ("low", "high"))
-    # A negative side is passed on as it is, to be refused like any negative error.
-    average = np.where(np.minimum(low, high) < 0, np.minimum(low, high), (low + high) / 2)
-    return average, not np.allclose(low, high, rtol=1e-9, atol=0, equal_nan=True)
+        return None, None
+    down, up = (_floats(graph.member(f"fE{axis}{side}")) for side in ("low", "high"))
+    return mean_of_sides(down, up), unequal_sides(down, up)
 
 
-def _graph(graph: Any, warn: Warn) -> Reading:
-    y_errors, asymmetric = graph_errors(graph, "Y")
-    if asymmetric:
-        warn(ASYMMETRIC)
-    if y_errors is not None and not y_errors.any():
-        y_errors = None
-    return Reading(_floats(graph.member("fY")), y_errors, x=_floats(graph.member("fX")))
+def _graph(graph: Any) -> Reading:
+    errors, sides = graph_errors(graph, "Y")
+    if errors is not None and not errors.any():
+        errors = None
+    return Reading(_floats(graph.member("fY")), errors, x=_floats(graph.member("fX")), sides=sides)
 
 
 def _vector(vector: Any, classname: str) -> Reading:
@@ -106,11 +109,24 @@ def _number(thing: Any, classname: str) -> Reading:
     text = str(thing.member("fTitle") if classname == "TNamed" else thing)
     if not text.strip():
         raise InputError(f"this {classname} holds no text, so no number")
-    value, error = parse_alone(text)
-    return Reading(_floats([value]), None if error is None else _floats([error]), single=True)
+    value, sides = parse_alone(text)
+    if sides is None:
+        return Reading(_floats([value]), single=True)
+    down, up = _floats(sides[:1]), _floats(sides[1:])
+    return Reading(_floats([value]), mean_of_sides(down, up), single=True, sides=unequal_sides(down, up))
 
 
-def read_matrix(key: Any) -> Array:
+def read_matrix(key: Any) -> Matrix:
+    """A TMatrixT or a TH2. The axis of a TH2 labels the rows only if HEPData wrote it."""
+    elements = _elements(key)
+    if not (key.fClassName.startswith("TH2") and hepdata.MATRIX_NAME.fullmatch(key.fName)):
+        return Matrix(elements)
+    with reading_of(key):
+        edges, title = edges_of(key.get()), str(key.get().member("fZaxis").member("fTitle"))
+    return Matrix(elements, Labels((edges[:-1] + edges[1:]) / 2, np.diff(edges) / 2), unit_in_name(title))
+
+
+def _elements(key: Any) -> Array:
     if family_of(key) != "matrix":
         raise InputError(f"it is a {key.fClassName}, not a matrix (a TMatrixT, a TMatrixTSym or a TH2)")
     with reading_of(key):

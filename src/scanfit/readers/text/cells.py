@@ -1,4 +1,4 @@
-"""Numbers as people type them: either decimal mark, Fortran exponents, and errors after a ±."""
+"""Numbers as people type them: either decimal mark, Fortran exponents, and errors of one or two sides."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from scanfit.errors import InputError
+from scanfit.readers.text.markup import without_markup
 
 PLUS_MINUS = r"(?:±|\+/-|\+-|\$?\\pm\$?)"
 SPREADSHEET_ERROR = r"#(?:N/A|NV\b|[A-Z][A-Z/0]+[!?])"
@@ -23,12 +24,26 @@ _GROUPED = re.compile(
 )
 _SIMPLE = re.compile(r"[0-9]*(?:([.,])[0-9]*)?")
 _PLUS_MINUS = re.compile(PLUS_MINUS)
+_HAS_MARKUP = re.compile(r"[\\{]|\$.*\$")
+_POWER_OF_TEN = re.compile(r"(\(.*\)|[^\s±]*?)\s*[×x·*]\s*10\s*(?:\^|\*\*)\s*\(?([+-]?[0-9]{1,4})\)?")
+_ERROR_NAME = re.compile(r"_?\(\s*(?:stat|sys|lumi|tot)[a-z]*\.?\s*\)|_(?:stat|sys|lumi|tot)[a-z]*\.?", re.I)
+_UNSIGNED = rf"[.,]?[0-9]+(?:[.,{_GROUP_MARKS}][0-9]+)*\.?(?:[eEdD][+-]?[0-9]{{1,4}})?"
+_FIRST_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
+# One error with its sign, and whatever people put around it: ^+1.2, _-0.8, /-0.8, (+1.2, -0.8).
+_SIGNED_ERROR = re.compile(rf"[\s^_/(,;]*([±+-])\s*({_UNSIGNED})\s*\)?")
 _SCALED = re.compile(r"\((.*)\)(?:[eEdD]([+-]?[0-9]{1,4}))?")
 _CONCISE = re.compile(r"([+-]?[0-9]+(?:[.,]([0-9]+))?)\(([0-9]+)\)(?:[eEdD]([+-]?[0-9]{1,4}))?")
 _MISSING = re.compile(
     rf"-*|—|\?|\.+|[+-]?(?:nan|inf|infinity)|n/?a|n\.a\.|null|none|{SPREADSHEET_ERROR}", re.I
 )
 _LONGEST_NUMBER = 200
+
+
+class Cell(NamedTuple):
+    """A number, with its downward and its upward error if it has any."""
+
+    value: float
+    sides: tuple[float, float] | None
 
 
 class _Spelling(NamedTuple):
@@ -68,8 +83,8 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell.translate(TO_ASCII)) is not None
 
 
-def parse(cell: str, column: Marks, file: Marks) -> tuple[float, float | None]:
-    """A cell's value, and its errors in quadrature if it has any.
+def parse(cell: str, column: Marks, file: Marks) -> Cell:
+    """A cell's value, and its errors if it has any. Several errors add in quadrature, side by side.
 
     The marks of its column and of its file settle what 1,234 and 1.234 mean.
     """
@@ -81,12 +96,11 @@ def parse(cell: str, column: Marks, file: Marks) -> tuple[float, float | None]:
         raise InputError(_why_no_number(cell))
     if not all(map(math.isfinite, numbers)):
         raise InputError(f"{_excerpt(cell)} is too large a number")
-    if any(error < 0 for error in numbers[1:]):
-        raise InputError(f"{_excerpt(cell)} has a negative error")
-    return numbers[0], math.hypot(*numbers[1:]) if numbers[1:] else None
+    value, downs, ups = numbers[0], numbers[1::2], numbers[2::2]
+    return Cell(value, (math.hypot(*downs), math.hypot(*ups)) if downs else None)
 
 
-def parse_alone(text: str) -> tuple[float, float | None]:
+def parse_alone(text: str) -> Cell:
     """As `parse`, for a number that has no neighbours."""
     marks = Marks.of([text.strip()])
     return parse(text.strip(), marks, marks)
@@ -112,17 +126,52 @@ def _settle(spelling: _Spelling, cell: str, column: Marks, file: Marks) -> float
 
 
 def _spellings(cell: str) -> list[_Spelling]:
-    """The value and then each error of a cell, or nothing if it is no number."""
+    """The value and then the downward and upward side of each error, or nothing if the cell is no number."""
     if len(cell) > _LONGEST_NUMBER:
         return []
-    text, exponent = cell.translate(TO_ASCII), 0
-    if concise := _CONCISE.fullmatch(text):
-        value, decimals, error, power = concise.groups("")
-        text, exponent = f"{value}e0±{error}e-{len(decimals)}", int(power or 0)
-    elif (scaled := _SCALED.fullmatch(text)) and _PLUS_MINUS.search(text):
-        text, exponent = scaled[1], int(scaled[2] or 0)
-    found = [_spelling(part.strip(), exponent) for part in _PLUS_MINUS.split(text)]
+    text, exponent = _without_exponent(_plain(cell))
+    found = [_spelling(part, exponent) for part in _value_and_errors(text)]
     return [] if None in found else [spelling for spelling in found if spelling]
+
+
+def _plain(cell: str) -> str:
+    text = cell.translate(TO_ASCII)
+    if _HAS_MARKUP.search(text):
+        text = without_markup(text)
+    return _PLUS_MINUS.sub("±", _ERROR_NAME.sub("", text)).strip()
+
+
+def _without_exponent(text: str) -> tuple[str, int]:
+    """A cell without the power of ten that its value and its errors share, and that power."""
+    if (power := _POWER_OF_TEN.fullmatch(text)) and not _has_bare_errors(power[1]):
+        text = f"{power[1]}e{power[2]}"
+    if concise := _CONCISE.fullmatch(text):
+        value, decimals, error, exponent = concise.groups("")
+        return f"{value}e0±{error}e-{len(decimals)}", int(exponent or 0)
+    # Parentheses around a number alone may mean that it is negative, or uncertain.
+    if (scaled := _SCALED.fullmatch(text)) and len(_value_and_errors(scaled[1].strip())) > 1:
+        return scaled[1].strip(), int(scaled[2] or 0)
+    return text, 0
+
+
+def _has_bare_errors(text: str) -> bool:
+    """Without parentheses, a power of ten could belong to the last error only."""
+    return not text.startswith("(") and len(_value_and_errors(text)) > 1
+
+
+def _value_and_errors(text: str) -> list[str]:
+    """The value, then the downward and the upward side of each error. Other text gives nothing."""
+    value = _FIRST_NUMBER.match(text)
+    if value is None:
+        return []
+    downs, ups, position = [], [], value.end()
+    while error := _SIGNED_ERROR.match(text, position):
+        sign, size, position = error[1], error[2], error.end()
+        downs += [size] if sign in "±-" else []
+        ups += [size] if sign in "±+" else []
+    if position < len(text) or len(downs) != len(ups) or text.count("(") != text.count(")"):
+        return []
+    return [value[0], *(side for pair in zip(downs, ups, strict=True) for side in pair)]
 
 
 def _spelling(text: str, exponent: int) -> _Spelling | None:
@@ -152,6 +201,8 @@ def _spelling(text: str, exponent: int) -> _Spelling | None:
 def _why_no_number(cell: str) -> str:
     if not cell:
         return "the cell is empty"
+    if len(cell) <= _LONGEST_NUMBER and re.search(r"[0-9]\s*±\s*-\.?[0-9]", _plain(cell)):
+        return f"{_excerpt(cell)} has a negative error"
     if cell.endswith("%") and is_number(cell[:-1].strip()):
         return f"{cell!r} is a percentage: write the number alone, and divide the column by 100 if need be"
     return f"{_excerpt(cell)} is not a number"

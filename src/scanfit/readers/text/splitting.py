@@ -11,6 +11,7 @@ from scanfit.readers.limits import MAX_CELL_LENGTH, MAX_COLUMNS
 from scanfit.readers.text.cells import PLUS_MINUS, SPREADSHEET_ERROR, TO_ASCII, is_missing, is_number
 
 SPACES = " "
+AMPERSAND = "&"  # only between the cells of a LaTeX table
 SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
 _COMMENT = re.compile(rf"\s*\"?(?!{SPREADSHEET_ERROR})(?:#+|//+|%+|!+)")
@@ -20,7 +21,8 @@ _RULE = re.compile(r"[-=_*+:|~\s]*")
 _QUOTED_START = re.compile(r"(?:^|[,;\t])\"[^\"]*$")
 _WORD = re.compile(r"\"[^\"]*\"(?!\S)|(?:\S|(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3}(?![0-9])))+")
 _ENDS_IN_SIGN = re.compile(rf"{PLUS_MINUS}$")
-_STARTS_WITH_SIGN = re.compile(PLUS_MINUS)
+# A word that goes on with the errors of the number before it.
+_STARTS_WITH_SIGN = re.compile(rf"{PLUS_MINUS}|\$?[_^]\{{?[+-][0-9.]|/-[0-9.]|\(\+[0-9.]|-[0-9.,]+\)$")
 _PLAIN_LABEL = re.compile(r"[^\W\d][^,;|\t]*")
 _SAMPLE_LINES = 20
 _SAMPLE_CELLS = 50
@@ -101,7 +103,7 @@ def split(line: Line, separator: str) -> list[str]:
 
 
 def _words(text: str) -> list[str]:
-    if text.isascii() and not re.search(r'"|\+/?-|\\pm', text):
+    if text.isascii() and not re.search(r'"|\+/?-|\\pm|[_^/(][{+-]', text):
         return text.split(maxsplit=MAX_COLUMNS + 1)
     cells: list[list[str]] = []
     joins = False

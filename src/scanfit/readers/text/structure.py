@@ -52,7 +52,41 @@ def find_layout(lines: Sequence[Line], separator: str) -> Layout:
         raise InputError("it has only comments" if lines else "the file is empty")
     check_size(len(data) - _SAMPLE_ROWS, len(split(data[-1], separator)))  # before the work of splitting
     rows = [Row(line, split(line, separator)) for line in data]
-    return _Finder(lines, _without_alignment_tabs(rows) if separator == "\t" else rows, separator).layout()
+    if separator == "\t":
+        rows = _without_alignment_tabs(rows)
+    elif separator == SPACES:
+        rows = _with_sides_joined(rows, lines)
+    return _Finder(lines, rows, separator).layout()
+
+
+def _with_sides_joined(rows: list[Row], lines: Sequence[Line]) -> list[Row]:
+    """The words "16.6 +12.8 -11.0" are one cell if the header has one name for them, and not three."""
+    if not any("+" in row.line.text for row in rows):
+        return rows
+    joined = [Row(row.line, _join_sides(row.cells)) for row in rows]
+    headers = [split(line, SPACES) for line in lines[:_SAMPLE_ROWS]]
+    header_widths = {len(_with_units_joined(words)) for words in headers if not any(map(is_number, words))}
+    widths_before, widths_after = ({len(row.cells) for row in it if row.has_number} for it in (rows, joined))
+    fitted_before = len(widths_before) == 1 and widths_before <= header_widths
+    fits_after = len(widths_after) == 1 and widths_after <= header_widths
+    return joined if fits_after and not fitted_before else rows
+
+
+def _join_sides(words: list[str]) -> list[str]:
+    cells: list[str] = []
+    index = 0
+    while index < len(words):
+        # The two sides are two words, or one such as "+12.8/-11.0".
+        for count in (1, 2):
+            sides = " ".join(words[index : index + count])
+            if cells and sides.startswith(("+", "-")) and "+" in sides and is_number(f"{cells[-1]} {sides}"):
+                cells[-1] += f" {sides}"
+                index += count
+                break
+        else:
+            cells.append(words[index])
+            index += 1
+    return cells
 
 
 def _without_alignment_tabs(rows: list[Row]) -> list[Row]:

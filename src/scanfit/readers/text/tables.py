@@ -8,13 +8,14 @@ from itertools import chain, takewhile
 
 import numpy as np
 
-from scanfit.arrays import Array
 from scanfit.errors import InputError
 from scanfit.readers.columns import TextColumn
 from scanfit.readers.limits import MAX_ROWS
+from scanfit.readers.matrix import Matrix, numeric_labels
 from scanfit.readers.table import Table
 from scanfit.readers.text.cells import PLUS_MINUS, Marks, is_number, parse
-from scanfit.readers.text.splitting import Line, choose_separator, is_label, lines_of
+from scanfit.readers.text.latex import is_latex, latex_lines
+from scanfit.readers.text.splitting import AMPERSAND, Line, choose_separator, is_label, lines_of
 from scanfit.readers.text.structure import Layout, Row, find_layout
 from scanfit.readers.unit_names import own_unit, split_unit
 
@@ -22,7 +23,8 @@ _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
 def text_table(name: str, text: str) -> Table:
-    layout = _table_layout(lines_of(text, MAX_ROWS))
+    """The table in a text of separated cells, or in a table pasted from LaTeX."""
+    layout = _latex_layout(text) if is_latex(text) else _table_layout(lines_of(text, MAX_ROWS))
     rows = layout.rows
     _refuse_total(rows)
     numbered = [f"col{index + 1}" for index in range(len(rows[0].cells))]
@@ -33,6 +35,10 @@ def text_table(name: str, text: str) -> Table:
     columns = {name: TextColumn(column, marks) for name, column in zip(names, cells, strict=True)}
     table = Table(name, len(rows), columns, [f"line {row.line.number}" for row in rows])
     return _with_short_names(replace(table, doubts=layout.doubts | doubts), labels, layout)
+
+
+def _latex_layout(text: str) -> Layout:
+    return find_layout(latex_lines(text), AMPERSAND)
 
 
 def _table_layout(lines: Sequence[Line]) -> Layout:
@@ -103,26 +109,31 @@ def _with_short_names(table: Table, labels: Sequence[str], layout: Layout) -> Ta
     return replace(table, units=units, aliases=aliases, doubts={**doubts, **table.doubts})
 
 
-def text_matrix(text: str) -> Array:
+def text_matrix(text: str) -> Matrix:
     """Rows of numbers, which may have labels above and beside them."""
-    lines = lines_of(text, MAX_ROWS)
-    rows = _without_labels(find_layout(lines, choose_separator(lines)))
+    if is_latex(text):
+        layout = _latex_layout(text)
+    else:
+        lines = lines_of(text, MAX_ROWS)
+        layout = find_layout(lines, choose_separator(lines))
+    rows, labels = _without_labels(layout)
     marks = Marks.of(chain.from_iterable(row.cells for row in rows))
     matrix = np.empty((len(rows), len(rows[0].cells)))
     for index, row in enumerate(rows):
         for column, cell in enumerate(row.cells):
             try:
-                matrix[index, column], error = parse(cell, marks, marks)
-                if error is not None:
+                matrix[index, column], sides = parse(cell, marks, marks)
+                if sides is not None:
                     raise InputError(f"{cell!r} is a value with an error, not one number")
             except InputError as fault:
                 raise InputError(
                     f"row {index + 1} (line {row.line.number}), column {column + 1}: {fault}"
                 ) from None
-    return matrix
+    return Matrix(matrix, numeric_labels(labels))
 
 
-def _without_labels(layout: Layout) -> list[Row]:
+def _without_labels(layout: Layout) -> tuple[list[Row], list[str]]:
+    """The rows of elements, and the labels beside them, if there are any."""
     rows, header = layout.rows, layout.header
     if header is None and len(rows) > 2 and _is_header_of_numbers(rows):
         rows, header = rows[1:], rows[0].cells
@@ -130,8 +141,8 @@ def _without_labels(layout: Layout) -> list[Row]:
     if len(rows[0].cells) == len(rows) + 1 and (
         all(map(is_label, first)) or (header is not None and (not header[0] or header[1:] == first))
     ):
-        return [Row(row.line, row.cells[1:]) for row in rows]
-    return rows
+        return [Row(row.line, row.cells[1:]) for row in rows], first
+    return rows, []
 
 
 def _is_header_of_numbers(rows: Sequence[Row]) -> bool:

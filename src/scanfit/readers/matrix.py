@@ -1,0 +1,48 @@
+"""A matrix, with what its file says about its rows and its unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.readers.columns import TextColumn
+from scanfit.readers.unit_names import own_unit
+
+_NUMBER = r"[0-9]+(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]+)?"
+_LABEL = re.compile(
+    rf"[\[(]?\s*({_NUMBER})(?:\s*(?:-+|\u2013|to|;|, )\s*({_NUMBER}))?\s*[\])]?\s*([kMG]?eV)?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Numbers that name rows, and that may be energies. The arrays have the shape (rows,)."""
+
+    centres: Array
+    half_widths: Array  # 0 for a label that is no range
+    unit: str | None = None  # in scanfit's spelling
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """The elements of a matrix, in the order and the unit of its file."""
+
+    elements: Array
+    labels: Labels | None = None
+    unit: str = ""  # as the file spells it
+    # False if the file lists the rows in one order and the columns in another.
+    has_order: bool = True
+
+
+def numeric_labels(texts: Sequence[str], unit: str = "") -> Labels | None:
+    """Labels such as "3.097", "3097 MeV" or "3.0 - 3.1" as numbers, or None if any is something else."""
+    found = [match for text in texts if (match := _LABEL.fullmatch(text.strip()))]
+    if not found or len(found) < len(texts) or len({match[3] for match in found}) > 1:
+        return None
+    low = TextColumn([match[1] for match in found]).numbers().values
+    high = TextColumn([match[2] or match[1] for match in found]).numbers().values
+    if not np.isfinite([low, high]).all():
+        return None
+    return Labels(low / 2 + high / 2, np.abs(high - low) / 2, own_unit(found[0][3] or unit))

@@ -1,0 +1,55 @@
+"""Graphs and histograms as tables with the columns x, ex, y and ey."""
+
+from typing import Any
+
+import numpy as np
+
+from scanfit.errors import Warn
+from scanfit.readers.columns import Column, StoredColumn, UnusableColumn
+from scanfit.readers.limits import check_size
+from scanfit.readers.reading import Reading
+from scanfit.readers.root.objects import family_of, graph_errors, read_values, reading_of
+from scanfit.readers.table import Table
+
+
+def object_table(name: str, key: Any, warn: Warn) -> Table:
+    """The table of a graph, a TH1, a TProfile or a TEfficiency."""
+    reading = read_values(key, None, warn)
+    rows = len(reading.values)
+    if family_of(key) == "graph":
+        with reading_of(key):
+            columns = _graph_columns(key.get(), reading)
+        places = [f"point {index}" for index in range(rows)]
+    else:
+        columns = _binned_columns(reading)
+        places = [f"bin {index + 1}" for index in range(rows)]
+    check_size(rows, len(columns))
+    return Table(name, rows, columns, places)
+
+
+def _graph_columns(graph: Any, reading: Reading) -> dict[str, Column]:
+    def errors_along(axis: str, warning: str | None) -> Column:
+        errors, sides = graph_errors(graph, axis)
+        if errors is None:
+            return UnusableColumn("none", f"a {graph.classname} stores no errors")
+        return StoredColumn(errors, warning, sides)
+
+    return {
+        "x": StoredColumn(np.asarray(reading.x)),
+        "ex": errors_along("X", None),
+        "y": StoredColumn(reading.values),
+        "ey": errors_along("Y", reading.error_warning),
+    }
+
+
+def _binned_columns(reading: Reading) -> dict[str, Column]:
+    errors = np.sqrt(reading.values) if reading.errors is None and reading.counts else reading.errors
+    why_none = reading.error_warning or "the histogram has no Sumw2, and its contents are not counts"
+    return {
+        "x": StoredColumn(np.asarray(reading.x)),
+        "ex": StoredColumn(np.asarray(reading.half_widths)),
+        "y": StoredColumn(reading.values),
+        "ey": UnusableColumn("none", why_none)
+        if errors is None
+        else StoredColumn(errors, reading.error_warning, reading.sides),
+    }

@@ -1,0 +1,1 @@
+"""YODA files, in which Rivet and HEPData offer published data."""
