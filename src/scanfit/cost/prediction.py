@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanfit.arrays import Array, Indices
+from scanfit.cost.differences import derivatives_along
 from scanfit.cost.parameters import Parameters
 from scanfit.errors import ModelError, Warn
 from scanfit.measurement.layout import Layout
@@ -23,8 +24,8 @@ class ChannelModel:
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    value: Array
-    slope: Array
+    value: Array  # (points,): the cross section after radiation and spread
+    slope: Array  # (points,): its derivative by W
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Part:
     model: Model
     columns: Mapping[str, Array]
     span: slice
-    depends_on: frozenset[int]
+    depends_on: frozenset[int]  # indices into θ
 
 
 class Predictor:
@@ -53,6 +54,7 @@ class Predictor:
         wanted = layout.used | all_cells
         self.energy = layout.inputs["energy"][wanted]
         shapes = parameters.behind(name for entry in models.values() for name in entry.model.shape_names)
+        # (n,): whether a change of this parameter needs a new convolution
         self.reshapes = np.array([name in shapes for name in parameters.free], dtype=bool)
         self.runs_user_code = any(spec.function for entry in models.values() for spec in entry.specs)
         self.parts: dict[str, Part] = {}
@@ -72,6 +74,7 @@ class Predictor:
         return prediction
 
     def _fill(self, prediction: Prediction, theta: Array, energy: Array, changed: int | None) -> None:
+        """Evaluate the channels that depend on the parameter `changed`, or with None all of them."""
         values = self.parameters.values(theta)
         for part in self.parts.values():
             if changed is None or changed in part.depends_on:
@@ -82,8 +85,14 @@ class Predictor:
     def jacobian(
         self, theta: Array, base: Prediction, vary: Indices, steps: Array, energy: Array | None = None
     ) -> Prediction:
-        """∂/∂θ[vary] as (points, len(vary)), by a step forward, or backward where that is barred."""
+        """∂/∂θ[vary] of the value and of the slope, each as (points, k). `base` is the prediction at θ.
+
+        `steps` is (k,) for a step forward in one parameter at a time, or backward where that is barred.
+        For strongly correlated parameters it is (n, k), and holds k moves of the whole of θ.
+        """
         energy = self.energy if energy is None else energy
+        if steps.ndim == 2:
+            return self._jacobian_along(theta, vary, steps, energy)
         values, slopes = np.tile(base.value, (len(vary), 1)), np.tile(base.slope, (len(vary), 1))
         taken = np.empty(len(vary))
         for row, index in enumerate(vary.tolist()):
@@ -99,6 +108,14 @@ class Predictor:
                 self._fill(Prediction(values[row], slopes[row]), moved, energy, index)
             taken[row] = moved[index] - theta[index]
         return Prediction((values - base.value).T / taken, (slopes - base.slope).T / taken)
+
+    def _jacobian_along(self, theta: Array, vary: Indices, moves: Array, energy: Array) -> Prediction:
+        def value_and_slope(at: Array) -> Array:
+            prediction = self(at, energy)
+            return np.concatenate([prediction.value, prediction.slope])
+
+        both = derivatives_along(value_and_slope, self.parameters, theta, vary, moves)
+        return Prediction(both[: len(energy)], both[len(energy) :])
 
     def verify(self, theta: Array, warn: Warn) -> bool:
         """Have every integration check itself. True if one was refined, which outdates earlier values."""

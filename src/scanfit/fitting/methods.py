@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.cost.base import Cost
+from scanfit.cost.base import Cost, Trial
 from scanfit.cost.chi2 import Chi2
 from scanfit.cost.likelihood import Likelihood
 from scanfit.cost.prediction import Predictor
@@ -167,12 +167,17 @@ class Fitter:
             before = cost(theta)
             descent = descend(cost, theta, np.arange(len(theta)), scale, tolerance=SETTLED / 10)
             scale = descent.scale
+            end: Trial = descent
             if before - descent.value < SETTLED:
-                return minimise(cost, descent.theta, scale)
-            step = descent.theta - theta
+                minimum = minimise(cost, descent.theta, scale)
+                # Strongly correlated parameters reach their minimum only now, and V has to follow them.
+                if minimum.rounding is None or before - minimum.value < SETTLED + 10 * minimum.rounding:
+                    return minimum
+                end = Trial(minimum.theta, minimum.value)
+            step = end.theta - theta
             # Where V and θ chase each other back and forth, shorter moves let them settle.
             if np.sum(step * previous / scale**2) < -0.5 * np.sum((previous / scale) ** 2):
                 share /= 2
-            theta, previous = descent.theta - (1 - share) * step, step
+            theta, previous = end.theta - (1 - share) * step, step
         unsettled = f"V and the parameters did not settle in {MOST_ROUNDS} rounds; use the method likelihood"
         return replace(minimise(cost, descent.theta, scale), failure=unsettled)

@@ -41,7 +41,7 @@ def best_fit(fitter: Fitter, warnings: list[str], *, must_be_valid: bool) -> Min
 
 def _run(slicer: Slicer, job: Callable[[Slicer], Outcome]) -> tuple[Outcome, float]:
     # A cost remembers its last point as a start for the next; no job may see another's.
-    own = Slicer(copy(slicer.cost), slicer.best, slicer.scale, slicer.covariance)
+    own = Slicer(copy(slicer.cost), slicer.best, slicer.scale, slicer.covariance, slicer.rounding)
     return job(own), own.lowest.value
 
 

@@ -13,13 +13,16 @@ PROBE, PROBE_RISE_PER_NOISE = 0.02, 100
 # There it must rise as HESSE says, within this factor.
 PARABOLA_FACTOR = 5
 
+USE_AN_OFFSET = "write a polynomial in (W - W0), with W0 in the middle of the scan"
 AT_THE_EDGE = "it ends at the edge of a model's domain ({}); give that parameter a min or max"
 
 
 def failure_of(cost: Cost, last: Round) -> str | None:
     """Why the last round of a minimisation cannot be trusted; None if it can."""
     polished = last.polished
-    if polished.noise > HOPELESS_NOISE:
+    if last.lost_in_rounding:
+        return f"the parameters are too strongly correlated for double precision; {USE_AN_OFFSET}"
+    if polished.noise > max(HOPELESS_NOISE, last.rounding or 0):
         if not cost.predictor.runs_user_code:
             return "the χ² is not smooth where the fit ends; a parameter may have run to an extreme"
         return f"the χ² jitters by {polished.noise:.1g} from call to call; compute the model more precisely"

@@ -12,7 +12,7 @@ from iminuit import Minuit
 from scanfit.arrays import Array, Indices
 from scanfit.cost.base import Cost, Trial
 from scanfit.errors import ModelError
-from scanfit.fitting.minimiser.descent import RIDGE, invert
+from scanfit.fitting.minimiser.descent import RIDGE
 
 # What Minuit sees where a model has no value: high, but with no overflow in its line search.
 WALL = 1e8
@@ -22,8 +22,9 @@ TOLERANCE = 5e-3
 TOLERANCE_PER_NOISE = 5e3
 # Minuit's steps for derivatives, as a share of an error. HESSE needs room for three of them.
 STEP = 0.01
-# With a noisy cost, a step must raise the χ² by this many times the noise, but by no more than the largest.
-RISE_PER_NOISE, LARGEST_RISE = 2000, 0.1
+# With a noisy cost, a step should raise the χ² by 2000 times the noise. If that is a large rise, which
+# would also measure the cost's departure from a parabola, 200 times has to do.
+RISE_PER_NOISE, LARGE_RISE, LEAST_RISE_PER_NOISE = 2000, 0.1, 200
 
 # An axis is too long if the χ² rises some three times faster along it than foreseen. That is tested at 0.3
 # of its length, where 0.09 is foreseen, and at 0.1, where 0.01 is.
@@ -40,6 +41,7 @@ class Polished(Trial):
 
     converged: bool
     covariance: Array | None  # (k, k), of θ[vary]; None unless HESSE found it positive definite
+    axes: Array | None  # (n, k), of that covariance
     surprise: float  # the largest factor between a variance and the one foreseen
     blocked: set[int]  # parameters whose limit is in the way of HESSE
     wall: str | None  # what a model said when it had no value
@@ -116,33 +118,34 @@ def polish(
     cost: Cost,
     start: Trial,
     vary: Indices,
-    covariance: Array,
+    axes: Array,
     *,
     near: bool,
     hesse: bool = True,
     noise: float = 0.0,
 ) -> Polished:
-    """Minimise over θ[vary], whose `covariance` is foreseen; `near` says that θ is about the minimum."""
-    function = _CostAlongAxes(cost, start, axes_of(cost, vary, covariance))
+    """Minimise over θ[vary] along the foreseen `axes`; `near` says that θ is about the minimum."""
+    function = _CostAlongAxes(cost, start, axes.copy())
     if not near:
         scale = np.ones(len(start.theta))
-        scale[vary] = invert(covariance).diagonal() ** -0.5
+        scale[vary] = 1 / np.linalg.norm(np.linalg.inv(axes[vary]), axis=0)
         function.shorten_axes(scale)
     minuit = _run_minuit(function, near=near, hesse=hesse, noise=noise)
     assert minuit.fmin is not None
     coordinates = np.array(minuit.values)
-    found, surprise, blocked = None, np.inf, function.blocked(coordinates)
+    found, found_axes, surprise, blocked = None, None, np.inf, function.blocked(coordinates)
     unhindered = not blocked and function.wall is None
     if hesse and minuit.valid and minuit.accurate and unhindered:
         along_axes = np.array(minuit.covariance)
-        variances = np.linalg.eigvalsh(along_axes)
+        variances, directions = np.linalg.eigh(along_axes)
         if variances[0] > 0:
             found = function.axes[vary] @ along_axes @ function.axes[vary].T
+            found_axes = function.axes @ directions * np.sqrt(variances)
             surprise = max(1 / variances[0], variances[-1])
     if not minuit.fmin.fval <= 0:  # it ended above its start
         coordinates[:] = 0
     theta, value = function.theta(coordinates), start.value + function(coordinates)
-    return Polished(theta, value, minuit.valid, found, surprise, blocked, function.wall, noise)
+    return Polished(theta, value, minuit.valid, found, found_axes, surprise, blocked, function.wall, noise)
 
 
 def _run_minuit(function: _CostAlongAxes, *, near: bool, hesse: bool, noise: float) -> Minuit:
@@ -151,7 +154,8 @@ def _run_minuit(function: _CostAlongAxes, *, near: bool, hesse: bool, noise: flo
     minuit.errordef, minuit.errors = 1.0, 1.0
     minuit.tol = max(TOLERANCE, TOLERANCE_PER_NOISE * noise)
     # Minuit aims at steps that raise the cost by 8 √precision; left alone, they are some 20 times shorter.
-    rise = min(max(STEP**2, RISE_PER_NOISE * noise), LARGEST_RISE)
+    rise = min(max(STEP**2, RISE_PER_NOISE * noise), LARGE_RISE)
+    rise = min(max(rise, LEAST_RISE_PER_NOISE * noise), 1.0)
     minuit.precision = (rise / 8) ** 2
     minuit.strategy = 0 if near else 1
     minuit.migrad(ncall=500 + 60 * count**2, iterate=1)

@@ -1,15 +1,21 @@
 """Runs Minuit and Gauss-Newton in turn until they agree on the minimum and its errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scanfit.arrays import Array, Indices
 from scanfit.cost.base import Cost
 from scanfit.errors import ModelError
+from scanfit.fitting.minimiser.decorrelation import (
+    Decorrelated,
+    LostInRoundingError,
+    decorrelate,
+    strongly_correlated,
+)
 from scanfit.fitting.minimiser.degeneracy import flat_directions
 from scanfit.fitting.minimiser.descent import Descent, descend, invert
-from scanfit.fitting.minimiser.minuit import Polished, noise_of, polish
+from scanfit.fitting.minimiser.minuit import Polished, axes_of, noise_of, polish
 
 MOST_ROUNDS = 6
 # A scatter of the χ² below this changes HESSE's errors by less than 0.1%.
@@ -41,6 +47,8 @@ class Round:
     roles: Roles
     polished: Polished
     started_near: bool  # whether Minuit was given the minimum and about the right errors
+    rounding: float | None = None  # for strongly correlated parameters, the noise that they cause in the χ²
+    lost_in_rounding: bool = False  # whether they are correlated beyond double precision
 
     @property
     def moved(self) -> bool:
@@ -72,41 +80,85 @@ def settle(cost: Cost, descent: Descent) -> Round:
 
 
 def _round(cost: Cost, descent: Descent, blocked: set[int], previous: Round | None) -> Round:
-    roles = _roles(cost, descent, blocked)
-    interior = roles.interior
-    if not len(interior):
-        as_it_is = Polished(descent.theta, descent.value, True, np.zeros((0, 0)), 1.0, set(), None)
-        return Round(descent, roles, as_it_is, started_near=True)
-    foreseen, near = _foreseen(descent, interior, previous)
+    at_limit = blocked | _on_a_limit(cost, descent)
+    inside = np.array([index for index in descent.vary if index not in at_limit], dtype=np.intp)
+    effective = inside[np.isfinite(descent.scale[inside])]
+    lost = False
+    if strongly_correlated(descent, effective):
+        try:
+            if found := decorrelate(cost, descent, effective):
+                return _correlated_round(cost, descent, found, inside, previous)
+        except LostInRoundingError:
+            lost = True
+    flat = flat_directions(cost, descent, inside)
+    roles = Roles(np.array([index for index in inside if index not in flat], dtype=np.intp), at_limit, flat)
+    axes, near = _foreseen(cost, descent, roles.interior, previous)
     noise = previous.polished.noise if previous else 0.0
-    polished = polish(cost, descent, interior, foreseen, near=near, noise=noise)
+    polished, near = _polish(cost, descent, roles.interior, axes, near=near, noise=noise)
+    if lost and strongly_correlated(descent, np.intersect1d(roles.interior, effective)):
+        # Holding one parameter of each flat direction has not cured it, so precision is what is lacking.
+        without_errors = replace(polished, covariance=None, axes=None, surprise=np.inf)
+        return Round(descent, roles, without_errors, near, lost_in_rounding=True)
+    return Round(descent, roles, polished, near)
+
+
+def _correlated_round(
+    cost: Cost, descent: Descent, found: Decorrelated, inside: Indices, previous: Round | None
+) -> Round:
+    idle = inside[~np.isfinite(descent.scale[inside])]
+    flat = flat_directions(cost, descent, idle)
+    # One that has no effect to first order may still be held by curvature; then HESSE has to vary it.
+    curved = np.array([index for index in idle if index not in flat], dtype=np.intp)
+    interior = np.union1d(found.vary, curved)
+    axes = np.hstack([found.axes, np.diag(cost.parameters.typical)[:, curved]])
+    near = not len(curved)
+    if earlier := _earlier_errors(previous, interior):
+        assert earlier.axes is not None
+        axes, near = earlier.axes, True
+    roles = Roles(interior, set(descent.vary.tolist()) - set(interior.tolist()) - set(flat), flat)
+    descent = replace(descent, theta=found.theta, value=found.value, converged=True, wall=None)
+    noise = max(found.noise, previous.polished.noise if previous else 0.0)
+    polished, near = _polish(cost, descent, interior, axes, near=near, noise=noise)
+    return Round(descent, roles, polished, near, rounding=found.noise)
+
+
+def _polish(
+    cost: Cost, descent: Descent, interior: Indices, axes: Array, *, near: bool, noise: float
+) -> tuple[Polished, bool]:
+    """Run Minuit, and again if the cost turns out to be noisy. Also returns whether it started near."""
+    if not len(interior):
+        return Polished(descent.theta, descent.value, True, np.zeros((0, 0)), axes, 1.0, set(), None), True
+    polished = polish(cost, descent, interior, axes, near=near, noise=noise)
     may_be_noisy = cost.predictor.runs_user_code or not descent.converged
     if may_be_noisy and noise <= HARMLESS_NOISE:
         noise = noise_of(cost, polished.theta, interior, descent.scale)
         if noise > HARMLESS_NOISE:
-            near = False
-            polished = polish(cost, polished, interior, foreseen, near=False, noise=noise)
-    return Round(descent, roles, polished, near)
+            return polish(cost, polished, interior, axes, near=False, noise=noise), False
+    return polished, near
 
 
-def _roles(cost: Cost, descent: Descent, blocked: set[int]) -> Roles:
+def _on_a_limit(cost: Cost, descent: Descent) -> set[int]:
     parameters = cost.parameters
     room = parameters.room(descent.theta)
     scale = np.where(descent.scale < np.inf, np.fmin(descent.scale, parameters.typical), 0)
     on_limit = (room <= 0) | (room < ON_THE_LIMIT * scale)
-    at_limit = blocked | set(np.flatnonzero(on_limit).tolist())
-    inside = np.array([index for index in descent.vary if index not in at_limit], dtype=np.intp)
-    flat = flat_directions(cost, descent, inside)
-    return Roles(np.array([index for index in inside if index not in flat], dtype=np.intp), at_limit, flat)
+    return set(np.flatnonzero(on_limit).tolist())
 
 
-def _foreseen(descent: Descent, interior: Indices, previous: Round | None) -> tuple[Array, bool]:
-    """The covariance (k, k) to expect, and whether it is good enough for Minuit to rely on."""
-    same_parameters = previous is not None and np.array_equal(previous.roles.interior, interior)
-    if previous is not None and same_parameters and previous.polished.covariance is not None:
-        return previous.polished.covariance, True
+def _foreseen(cost: Cost, descent: Descent, interior: Indices, previous: Round | None) -> tuple[Array, bool]:
+    """The axes (n, k) to expect, and whether they are good enough for Minuit to rely on."""
+    if earlier := _earlier_errors(previous, interior):
+        assert earlier.covariance is not None
+        return axes_of(cost, interior, earlier.covariance), True
     gauss_newton = invert(descent.quadratic.curvature[interior][:, interior])
-    return gauss_newton, descent.converged and previous is None
+    return axes_of(cost, interior, gauss_newton), descent.converged and previous is None
+
+
+def _earlier_errors(previous: Round | None, interior: Indices) -> Polished | None:
+    """What HESSE found in the round before, if it succeeded for the same parameters."""
+    if previous is None or previous.polished.covariance is None:
+        return None
+    return previous.polished if np.array_equal(previous.roles.interior, interior) else None
 
 
 def _most_blocked(cost: Cost, latest: Round) -> set[int]:

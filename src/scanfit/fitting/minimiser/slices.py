@@ -9,8 +9,15 @@ import numpy as np
 from scanfit.arrays import Array, Indices
 from scanfit.cost.base import Cost, Trial
 from scanfit.errors import ModelError
+from scanfit.fitting.minimiser.decorrelation import (
+    MOST_NOISE,
+    LostInRoundingError,
+    decorrelate,
+    movable,
+    strongly_correlated,
+)
 from scanfit.fitting.minimiser.descent import descend, invert
-from scanfit.fitting.minimiser.minuit import polish
+from scanfit.fitting.minimiser.minuit import axes_of, polish
 
 # A slice needs only its χ², not its errors, and starts near its minimum.
 TOLERANCE, MOST_STEPS = 1e-5, 50
@@ -41,10 +48,15 @@ class _Mark(NamedTuple):
 
 
 class Slicer:
-    """Minimises around a best fit. `lowest` is the lowest trial that it has met."""
+    """Minimises around a best fit. `lowest` is the lowest trial that it has met.
 
-    def __init__(self, cost: Cost, best: Trial, scale: Array, covariance: Array) -> None:
-        self.cost, self.best, self.scale = cost, best, scale
+    `rounding` is None, unless the parameters are strongly correlated: then it is the noise of the χ².
+    """
+
+    def __init__(
+        self, cost: Cost, best: Trial, scale: Array, covariance: Array, rounding: float | None
+    ) -> None:
+        self.cost, self.best, self.scale, self.rounding = cost, best, scale, rounding
         self.covariance = np.nan_to_num(covariance)  # (n, n)
         self.lowest = best
 
@@ -56,7 +68,7 @@ class Slicer:
             return None
         try:
             found = self._minimise(start.theta, np.setdiff1d(np.arange(len(start.theta)), indices))
-        except ModelError:
+        except (ModelError, LostInRoundingError):
             return None
         if found is not None and found.value < self.lowest.value:
             self.lowest = found
@@ -75,14 +87,18 @@ class Slicer:
 
     def _minimise(self, start: Array, vary: Indices) -> Trial | None:
         descent = descend(self.cost, start, vary, self.scale, TOLERANCE, MOST_STEPS)
-        if descent.converged:
+        if descent.converged and self.rounding is None:
             return Trial(descent.theta, descent.value)
-        curvature = descent.quadratic.curvature
-        movable = (self.cost.parameters.room(descent.theta)[vary] > 0) & (curvature.diagonal() > 0)
-        if not movable.any():
+        loose = movable(self.cost, descent)
+        if self.rounding is not None and strongly_correlated(descent, loose):
+            # Several errors away the parameters are larger, and so is their rounding.
+            found = decorrelate(self.cost, descent, loose, 10 * MOST_NOISE)
+            return None if found is None else Trial(found.theta, found.value)
+        if descent.converged or not len(loose):
             return Trial(descent.theta, descent.value)
-        foreseen = invert(curvature[movable][:, movable])
-        polished = polish(self.cost, descent, vary[movable], foreseen, near=False, hesse=False)
+        places = np.searchsorted(vary, loose)
+        axes = axes_of(self.cost, loose, invert(descent.quadratic.curvature[places][:, places]))
+        polished = polish(self.cost, descent, loose, axes, near=False, hesse=False)
         if polished.converged or descent.value - polished.value < AGREEMENT:
             return Trial(polished.theta, polished.value)
         return None
@@ -112,7 +128,7 @@ class Slicer:
                 return None
             found = self.at({index: limit if distance == reach else centre + direction * distance}, near)
             height = np.inf if found is None else max(found.value - self.best.value, 0) ** 0.5
-            if abs(height - goal) < HEIGHT_TOLERANCE:
+            if abs(height - goal) < max(HEIGHT_TOLERANCE, self.rounding or 0):
                 return direction * distance
             if found is not None and height < goal:
                 inner, near = _Mark(distance, height), found

@@ -2,33 +2,58 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from scanfit.fitting.minimiser.failures import USE_AN_OFFSET
 from scanfit.fitting.minimiser.minimum import Minimum
+
+# If an error is this many times the parameter's scale, gᵀCg in double precision is wrong by about 1%.
+MOST_ERROR_PER_SCALE = 1e7
 
 
 def verdicts(minimum: Minimum) -> Iterator[str]:
     """What is wrong with a minimum, worst first."""
-    parameters = minimum.cost.parameters
     if minimum.failure:
         yield f"The fit failed: {minimum.failure}."
+    yield from _undetermined(minimum)
+    yield from _near_limits(minimum)
+    yield from _beyond_a_matrix(minimum)
+
+
+def _undetermined(minimum: Minimum) -> Iterator[str]:
     merged: list[set[int]] = []
-    for members in map(set, minimum.undetermined):
-        merged = [it for it in merged if not it & members] + [
-            members.union(*(it for it in merged if it & members))
-        ]
-    for group in map(sorted, merged):
-        names = " and ".join(parameters.free[index] for index in group)
+    for group in map(set, minimum.undetermined):
+        overlapping = [other for other in merged if other & group]
+        merged = [other for other in merged if not other & group] + [group.union(*overlapping)]
+    for group in merged:
+        names = " and ".join(minimum.cost.parameters.free[index] for index in sorted(group))
         cure = (
-            "Fix or constrain it." if len(group) == 1 else "Only combinations of them are measured: fix some."
+            "Only combinations of them are measured: fix some." if len(group) > 1 else "Fix or constrain it."
         )
         yield f"The data cannot determine {names}, so the fit is not valid. {cure}"
+
+
+def _near_limits(minimum: Minimum) -> Iterator[str]:
+    parameters = minimum.cost.parameters
     for index, name in enumerate(parameters.free):
-        limit = min(
-            parameters.lower[index], parameters.upper[index], key=lambda x: abs(x - minimum.theta[index])
-        )
+        value, lower, upper = minimum.theta[index], parameters.lower[index], parameters.upper[index]
+        limit = lower if value - lower <= upper - value else upper
         if index in minimum.at_limit:
             yield (
                 f"{name} is at its limit, {limit:g}. Its error is the distance inward to Δχ² = 1, and the "
                 "other errors are those with it held there. A profile gives a proper interval."
             )
-        elif abs(limit - minimum.theta[index]) < minimum.errors[index]:
+        elif abs(limit - value) < minimum.errors[index]:
             yield f"{name} is within one error of its limit, {limit:g}. A profile gives a proper interval."
+
+
+def _beyond_a_matrix(minimum: Minimum) -> Iterator[str]:
+    if minimum.rounding is None or not minimum.valid:
+        return
+    tangled = np.flatnonzero(minimum.errors > MOST_ERROR_PER_SCALE * minimum.scale)
+    if len(tangled):
+        names = ", ".join(minimum.cost.parameters.free[index] for index in tangled)
+        yield (
+            f"The errors are right, but {names} are so strongly correlated that their covariance matrix is "
+            f"too coarse for propagating errors by hand. Use [derived] for that, or {USE_AN_OFFSET}."
+        )

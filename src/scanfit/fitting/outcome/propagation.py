@@ -13,12 +13,13 @@ class Reported:
     """The free parameters and the derived quantities that depend on them."""
 
     names: tuple[str, ...]
-    values: Array
-    errors: Array
+    values: Array  # (names,)
+    errors: Array  # (names,); NaN where there is none
     gradients: Array  # (names, free parameters)
 
 
 def reported(minimum: Minimum) -> Reported:
+    """The errors of derived quantities are propagated to first order."""
     parameters, theta = minimum.cost.parameters, minimum.theta
     derived = [name for name in parameters.derived if parameters.behind([name]) & set(parameters.free)]
 
@@ -26,12 +27,10 @@ def reported(minimum: Minimum) -> Reported:
         values = parameters.values(at)
         return np.array([values[name] for name in derived])
 
-    gradients = np.zeros((len(derived), len(theta)))
+    gradients = np.eye(len(theta))
     with np.errstate(all="ignore"):
-        for index, step in enumerate(np.diag(minimum.steps) if derived else ()):
-            up, down = np.minimum(theta + step, parameters.upper), np.maximum(theta - step, parameters.lower)
-            gradients[:, index] = (evaluate(up) - evaluate(down)) / (up - down)[index]
-        gradients = np.vstack([np.eye(len(theta)), gradients])
+        if derived:
+            gradients = np.vstack([gradients, minimum.gradients(evaluate)])
         variances = minimum.variances(gradients)
     errors = np.where(np.isfinite(variances), np.sqrt(np.maximum(variances, 0)), np.nan)
     return Reported((*parameters.free, *derived), np.concatenate([theta, evaluate(theta)]), errors, gradients)
