@@ -41,7 +41,10 @@ class Decorrelated(Trial):
 
 
 class LostInRoundingError(Exception):
-    """Some direction is straight, and either flat or too long for double precision."""
+    """So many `directions` are straight, and either flat or too long for double precision."""
+
+    def __init__(self, directions: int) -> None:
+        self.directions = directions
 
 
 def strongly_correlated(descent: Descent, among: Indices) -> bool:
@@ -79,13 +82,13 @@ def decorrelate(
 def _decorrelate(
     cost: Cost, here: Trial, vary: Indices, scale: Array, most_noise: float
 ) -> Decorrelated | None:
-    axes = np.eye(len(scale))[:, vary] * scale[vary]
+    axes, stretch = np.eye(len(scale))[:, vary] * scale[vary], np.ones(len(vary))
     if not len(vary):
         return Decorrelated(here.theta, here.value, vary, axes, 0.0)
     for _ in range(MOST_ROUNDS):
         noise = _rounding_noise(here.theta, vary, axes, scale)
         if noise > most_noise:
-            raise LostInRoundingError
+            raise LostInRoundingError(int(np.count_nonzero(stretch > HARMLESS_STRETCH)))
         design, residual = _least_squares(cost, here.theta, vary, axes, step_along_axes(noise))
         left, effects, turn = np.linalg.svd(design, full_matrices=False)
         stretch = 1 / np.maximum(effects, 1 / MOST_STRETCH)

@@ -83,20 +83,21 @@ def _round(cost: Cost, descent: Descent, blocked: set[int], previous: Round | No
     at_limit = blocked | _on_a_limit(cost, descent)
     inside = np.array([index for index in descent.vary if index not in at_limit], dtype=np.intp)
     effective = inside[np.isfinite(descent.scale[inside])]
-    lost = False
+    unresolved = 0
     if strongly_correlated(descent, effective):
         try:
             if found := decorrelate(cost, descent, effective):
                 return _correlated_round(cost, descent, found, inside, previous)
-        except LostInRoundingError:
-            lost = True
+        except LostInRoundingError as error:
+            unresolved = max(error.directions, 1)
     flat = flat_directions(cost, descent, inside)
     roles = Roles(np.array([index for index in inside if index not in flat], dtype=np.intp), at_limit, flat)
     axes, near = _foreseen(cost, descent, roles.interior, previous)
     noise = previous.polished.noise if previous else 0.0
     polished, near = _polish(cost, descent, roles.interior, axes, near=near, noise=noise)
-    if lost and strongly_correlated(descent, np.intersect1d(roles.interior, effective)):
-        # Holding one parameter of each flat direction has not cured it, so precision is what is lacking.
+    varied = np.intersect1d(roles.interior, effective)
+    # If flat directions are the whole cause, there are no more than that, and the rest is well behaved.
+    if unresolved and (len(effective) - len(varied) > unresolved or strongly_correlated(descent, varied)):
         without_errors = replace(polished, covariance=None, axes=None, surprise=np.inf)
         return Round(descent, roles, without_errors, near, lost_in_rounding=True)
     return Round(descent, roles, polished, near)
