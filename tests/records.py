@@ -9,7 +9,7 @@ import numpy as np
 
 from scanfit.results.check import Check
 from scanfit.results.fit import Estimate, Provenance, Result
-from scanfit.results.points import ChannelResult, Curve, Nuisance, ScanResult, Uncertainty
+from scanfit.results.points import ChannelResult, Curve, Nuisance, Observable, ScanResult, Uncertainty
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
 from scanfit.units import Units
 
@@ -104,6 +104,22 @@ def result(names=("ee", "mumu"), energies=ENERGIES, **changes):
     return replace(made, **changes)
 
 
+def two_scans():
+    """One process in two scans, a form factor, Born terms, shares of the χ² and an approximate budget."""
+    good = result(("early", "late", "pion"), approximate_budgets=("width_ee",))
+    early, late, pion = good.channels.values()
+    grid = good.curves["early"].energy
+    return replace(
+        good,
+        channels={
+            "early": replace(early, label=r"$\mu^+\mu^-$", chi2=9.0),
+            "late": replace(late, label=r"$\mu^+\mu^-$", scan="2018", energy=late.energy + 0.2, chi2=-0.5),
+            "pion": replace(pion, observable=Observable(r"$|F_\pi|^2$", ""), chi2=4.0),
+        },
+        curves={name: replace(curve, born=1.2 * peak(grid) + 2) for name, curve in good.curves.items()},
+    )
+
+
 def failed_result():
     """Whatever a fit can leave undefined is undefined."""
     good = result()
@@ -160,7 +176,12 @@ def hostile_result():
         warnings=(HOSTILE,),
         parameters={name: replace(e, label=labels[i]) for i, (name, e) in enumerate(good.parameters.items())},
         channels={
-            name: replace(c, label=labels[i], style={"color": "no colour", "marker": "no marker"})
+            name: replace(
+                c,
+                label=labels[i],
+                style={"color": "no colour", "marker": "no marker"},
+                observable=Observable(labels[i], labels[i - 1]),
+            )
             for i, (name, c) in enumerate(good.channels.items())
         },
         budget={name: {**shares, HOSTILE: 0.0} for name, shares in good.budget.items()},
@@ -250,7 +271,13 @@ def comparison():
     )
 
 
-RESULTS = {"good": result, "failed": failed_result, "bare": bare_result, "hostile": hostile_result}
+RESULTS = {
+    "good": result,
+    "failed": failed_result,
+    "bare": bare_result,
+    "hostile": hostile_result,
+    "two scans": two_scans,
+}
 STUDIES = {
     "profile": profile,
     "failed profile": lambda: profile(delta_chi2=np.full(21, math.nan), error=math.nan, null=None),

@@ -4,17 +4,21 @@ Each function draws on the matplotlib axes `ax`, or on a new figure without one,
 They follow the current matplotlib style and change no setting.
 """
 
-from scanfit.reporting.plots.errors import budget, correlation, energy_shifts
-from scanfit.reporting.plots.line_shapes import channel, pulls, solutions
+from scanfit.reporting.plots.errors import budget, chi2_shares, correlation, energy_shifts
+from scanfit.reporting.plots.interference import solutions
+from scanfit.reporting.plots.line_shapes import born, channel, process, pulls
 from scanfit.reporting.plots.studies import comparison, contour, profile, toys
 
 __all__ = [
+    "born",
     "budget",
     "channel",
+    "chi2_shares",
     "comparison",
     "contour",
     "correlation",
     "energy_shifts",
+    "process",
     "profile",
     "pulls",
     "solutions",

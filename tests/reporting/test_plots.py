@@ -68,7 +68,7 @@ def test_each_narrow_peak_with_points_gets_a_panel(masses, width, zooms):
     points = records.channel([3000, 3096, 3097, 3098, 3300, 3685, 3686, 3687, 3800])
     grid = np.linspace(3000, 3800, 8001)
     value = 1 + sum(100 * np.exp(-0.5 * ((grid - mass) / width) ** 2) for mass in masses)
-    ranges = peak_ranges(points, Curve(grid, value, 0 * grid, {}))
+    ranges = peak_ranges([points], [Curve(grid, value, 0 * grid, {})])
     assert [np.mean(shown) for shown in ranges] == pytest.approx(zooms, abs=0.2)
     assert all(high - low < 15 for low, high in ranges)
 

@@ -48,14 +48,14 @@ def drawn(folder):
 def test_the_report_is_redrawn_from_the_saved_files_alone(tmp_path):
     records.result(("mumu",)).save(tmp_path, plots=True)
     first = files(tmp_path)
-    assert drawn(tmp_path) == ["budget", "channel-mumu", "correlation", "energy-shifts-scan"]
+    assert drawn(tmp_path) == ["born-mumu", "budget", "channel-mumu", "correlation", "energy-shifts-scan"]
     for name in first.keys() - {"result.json", "result.root"}:
         (tmp_path / name).unlink()
     write_report(tmp_path)
     assert files(tmp_path) == first
 
     page = Page(tmp_path)
-    assert page.tags.count("img") == 4
+    assert page.tags.count("img") == 5
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
     words = [
         "The fit is valid",

@@ -83,7 +83,7 @@ def seen(tmp_path_factory):
 @needs_root
 def test_root_has_no_complaint(seen):
     assert not re.findall(r"(?im)^.*(?:warning in|error|break \*).*$", seen["printed"])
-    assert len([name for name in seen if name.endswith(".root")]) == 12
+    assert len([name for name in seen if name.endswith(".root")]) == 13
 
 
 @needs_root

@@ -16,11 +16,12 @@ from scanfit.results.displayed import Displayed
 from scanfit.results.labels import printable
 
 PAGE_WIDTH = 120  # where no terminal sets one
-_GAP = 3
-_IN_ASCII = {"χ": "chi", "²": "2", "Δ": "Delta ", "σ": "sigma", "±": "+/-", "−": "-", "μ": "mu"}
+_GAP = 3  # the characters that rich puts between two columns
+_IN_ASCII = {"χ": "chi", "²": "2", "Δ": "Delta ", "σ": "sigma", "±": "+/-", "−": "-", "μ": "mu", "≈": "~"}
 
 
 def as_text(record: Displayed) -> str:
+    """A record's verdict, warnings and tables as plain text."""
     text = io.StringIO()
     console = Console(file=text, width=PAGE_WIDTH, color_system=None, force_jupyter=False)
     _print_summary(console, summary_of(record), warnings=True)
@@ -28,6 +29,7 @@ def as_text(record: Displayed) -> str:
 
 
 def as_html(record: Displayed) -> str:
+    """A record's verdict, warnings and tables as HTML for a notebook."""
     from scanfit.reporting.pages import render
 
     return render("notebook.html", summary=summary_of(record))
@@ -92,6 +94,8 @@ def _print_table(console: Console, table: Table) -> None:
         console.width = max(room, sum(widths[column] + _GAP for column in columns) + _GAP)
         console.print(grid)
     console.width = room
+    if table.caveat:
+        _say(console, table.caveat)
     if table.note:
         _say(console, table.note, "dim")
 

@@ -8,6 +8,7 @@ from scanfit.results.labels import printable, runs_of
 
 
 def render(template: str, **values: object) -> str:
+    """The HTML of the template with this file name, filled with `values`."""
     return _environment().get_template(template).render(values)
 
 

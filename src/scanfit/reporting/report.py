@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from scanfit.reporting.pages import render
 from scanfit.reporting.plots.gallery import Picture
+from scanfit.reporting.tables import channels as channel_tables
 from scanfit.reporting.tables import fit as fit_tables
 from scanfit.reporting.tables.summaries import summary_of
 from scanfit.results.contents import results_of
@@ -41,6 +42,7 @@ def report_page(records: Records, pictures: Mapping[str, Sequence[Picture]], lef
         summaries={stem: summary_of(record) for stem, record in records.items()},
         pictures=pictures,
         tables=fit_tables,
+        channel_tables=channel_tables,
         provenance=fits[0].provenance if fits else None,
         left_out=left_out,
         base64=lambda content: base64.b64encode(content).decode(),

@@ -8,6 +8,11 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import InputError, nearest
 from scanfit.results.fit import Result
+from scanfit.results.labels import with_unit
+from scanfit.results.points import Observable
+
+_SAME_ENERGY = 1e-11  # relative; energies that differ by rounding alone leave no room for an edge
+_LONE_HALF_WIDTH = 1e-3  # relative; the bin of a single energy needs some width
 
 
 def channel_histograms(result: Result, channel: str) -> "dict[str, hist.Hist[Any]]":
@@ -18,8 +23,9 @@ def channel_histograms(result: Result, channel: str) -> "dict[str, hist.Hist[Any
     order = np.argsort(points.energy, kind="stable")
     edges = bin_edges(points.energy[order])
     axis = hist.axis.Variable(edges, name="energy", label=f"W [{result.units.energy}]")
+    quantity = points.observable or Observable("Cross section", result.units.cross_section)
     exact = np.zeros(len(order))
-    cross_section = f"Cross section [{result.units.cross_section}]"
+    cross_section = with_unit(quantity.label, quantity.unit)
     histograms = {}
     for name, label, values, errors in (
         ("data", cross_section, points.cross_section, points.error),
@@ -33,11 +39,10 @@ def channel_histograms(result: Result, channel: str) -> "dict[str, hist.Hist[Any
 
 def bin_edges(rising: Array) -> Array:
     """Edges half-way between neighbours. Points at one energy share their interval equally."""
-    # Energies that differ by rounding alone leave no room for an edge between them.
-    first = np.flatnonzero(np.diff(rising, prepend=-np.inf) > 1e-11 * np.abs(rising))
+    first = np.flatnonzero(np.diff(rising, prepend=-np.inf) > _SAME_ENERGY * np.abs(rising))
     centres = rising[first]
     if len(centres) == 1:
-        bounds = centres[0] + np.array([-1, 1]) * (1e-3 * abs(centres[0]) or 1.0)
+        bounds = centres[0] + np.array([-1, 1]) * (_LONE_HALF_WIDTH * abs(centres[0]) or 1.0)
     else:
         middles = (centres[1:] + centres[:-1]) / 2
         bounds = np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

@@ -9,9 +9,9 @@ import uproot
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
-from scanfit.results.contents import estimates_of
+from scanfit.results.contents import estimates_of, names_with_pulls
 from scanfit.results.fit import Estimate, Result
-from scanfit.results.labels import cross_section_unit
+from scanfit.results.labels import quantity_of, with_unit
 from scanfit.results.names import root_keys
 from scanfit.results.points import covariance_parts
 from scanfit.results.studies import Contour, Profile, Solutions, Toys
@@ -20,7 +20,7 @@ from scanfit.storage.root_bytes import Tree, root_file
 from scanfit.storage.root_labels import root_label, root_text
 from scanfit.storage.root_objects import Axis, Look, graph, histogram, symmetric_matrix
 
-DENSE_POINTS = 1000
+DENSE_POINTS = 1000  # up to here V takes at most 4 MB
 MOST_DENSE_POINTS = 16_000  # ROOT cannot store an object of more than 1 GiB
 
 _RED, _BLUE, _LIGHT_BLUE = 633, 601, 851
@@ -28,6 +28,7 @@ _COMPONENT_COLORS = (_BLUE, 418, 801, 617, 434)
 _POINTS = Look("AP", marker=20)
 _LINE = Look("AL", color=_RED, line_width=2)
 _MAP = Look("COLZ")
+_JUST_BELOW_ZERO = -1e-9  # ROOT leaves a cell of zero blank, unless the scale starts below it
 
 Entries = Iterator[tuple[str, object]]
 
@@ -69,7 +70,7 @@ def _numbers(values: Iterable[float | None]) -> Array:
     return np.array(list(values), dtype=float)
 
 
-def _estimates(title: str, estimates: Mapping[str, Estimate]) -> Tree:
+def _estimates(title: str, estimates: Mapping[str, Estimate], result: Result) -> Tree:
     rows = estimates.values()
     branches = {
         "name": list(estimates),
@@ -77,13 +78,16 @@ def _estimates(title: str, estimates: Mapping[str, Estimate]) -> Tree:
         "error": _numbers(row.error for row in rows),
         "fixed": np.array([row.fixed for row in rows], dtype=bool),
         "at_limit": np.array([row.at_limit for row in rows], dtype=bool),
+        "approximate_budget": np.array(
+            [name in result.approximate_budgets for name in estimates], dtype=bool
+        ),
     }
     if any(row.lower is not None or row.upper is not None for row in rows):
         branches |= {
             "lower": _numbers(row.lower for row in rows),
             "upper": _numbers(row.upper for row in rows),
         }
-    return Tree(title, branches)
+    return Tree(_marked(title, result), branches)
 
 
 def _marked(title: str, result: Result) -> str:
@@ -91,16 +95,28 @@ def _marked(title: str, result: Result) -> str:
 
 
 def _fit(result: Result) -> Entries:
-    yield "parameters", _estimates(_marked("Parameters", result), result.parameters)
-    yield "derived", _estimates(_marked("Derived quantities", result), result.derived)
+    yield "parameters", _estimates("Parameters", result.parameters, result)
+    yield "derived", _estimates("Derived quantities", result.derived, result)
     yield "covariance", symmetric_matrix("Covariance of the free parameters", result.covariance)
     # A histogram needs a bin, even when no parameter is free.
     correlation = result.correlation if result.free else np.zeros((1, 1))
     axis = Axis("", np.arange(len(correlation) + 1.0), result.free)
     title = _marked("Correlation of the free parameters", result)
     yield "correlation", histogram(title, [axis, axis], "", correlation, _MAP, limits=(-1, 1))
+    if all(channel.chi2 is not None for channel in result.channels.values()):
+        yield "chi2_shares", _chi2_shares(result)
     for name, key in root_keys(result.channels).items():
         yield from _inside(f"channels/{key}", _channel(result, name))
+
+
+def _chi2_shares(result: Result) -> Tree:
+    channels = result.channels.values()
+    branches = {
+        "name": list(result.channels),
+        "points": np.array([len(channel.rows) for channel in channels], dtype=np.int64),
+        "chi2": _numbers(channel.chi2 for channel in channels),
+    }
+    return Tree(_marked("Each channel's share of chi2", result), branches)
 
 
 def _inside(directory: str, entries: Entries) -> Entries:
@@ -111,11 +127,14 @@ def _channel(result: Result, name: str) -> Entries:
     points, curve = result.channels[name], result.curves.get(name)
     title = _marked(root_label(name, points.label), result)
     energy = f"W [{result.units.energy}]"
-    sigma = root_text(f"σ [{cross_section_unit(result.units)}]")
+    quantity = quantity_of(points, result.units)
+    sigma = root_label("", with_unit(quantity.label, quantity.unit))
     errors = (points.energy_error, points.error)
     yield "data", graph((title, energy, sigma), points.energy, points.cross_section, _POINTS, errors)
     if curve is not None:
         yield "curve", graph((title, energy, sigma), curve.energy, curve.value, _LINE)
+        if curve.born is not None:
+            yield "born_curve", graph((title, energy, f"Born {sigma}"), curve.energy, curve.born, _LINE)
         for index, (component, key) in enumerate(root_keys(curve.components).items()):
             titles = (f"{title}: {root_text(component)}", energy, sigma)
             look = Look("AL", color=_COMPONENT_COLORS[index % len(_COMPONENT_COLORS)])
@@ -126,7 +145,11 @@ def _channel(result: Result, name: str) -> Entries:
     if points.born_cross_section is not None and points.born_error is not None:
         titles, errors = (title, energy, f"Born {sigma}"), (points.energy_error, points.born_error)
         yield "born", graph(titles, points.energy, points.born_cross_section, _POINTS, errors)
+    yield from _overlays(result, name, title, energy, sigma)
 
+
+def _overlays(result: Result, name: str, title: str, energy: str, sigma: str) -> Entries:
+    """A channel's histograms, with the titles of its graphs and of their axes."""
     overlays = channel_histograms(result, name)
     for kind, value_title, look in (
         ("data", sigma, Look("E1 X0", marker=20)),
@@ -145,7 +168,7 @@ def _data_covariance(result: Result, dense: bool) -> Entries:
             f"ROOT cannot hold the dense covariance of {sum(sizes):,} points, only of {MOST_DENSE_POINTS:,}"
         )
     if dense or sum(sizes) <= DENSE_POINTS:
-        yield "data_covariance", symmetric_matrix("V at the best fit", result.data_covariance())
+        yield "data_covariance", symmetric_matrix(_covariance_title(result), result.data_covariance())
     if sum(sizes) > DENSE_POINTS:
         sites, local, common = covariance_parts(result.channels, as_fitted=True)
         branches = {
@@ -159,6 +182,12 @@ def _data_covariance(result: Result, dense: bool) -> Entries:
         yield "data_covariance_parts", Tree(title, branches)
 
 
+def _covariance_title(result: Result) -> str:
+    units = {quantity_of(channel, result.units).unit for channel in result.channels.values()}
+    mixed = ", in the product of the units of the two points' channels" if len(units) > 1 else ""
+    return f"V at the best fit{mixed}"
+
+
 def _profile(profile: Profile) -> Entries:
     label = root_label(profile.parameter, profile.label)
     titles = (f"Profile of {label} ({profile.method})", label, "#Delta#chi^{2}")
@@ -169,8 +198,10 @@ def _contour(contour: Contour) -> Entries:
     x, y = map(root_label, contour.parameters, contour.labels)
     axes = [Axis(x, bin_edges(contour.x)), Axis(y, bin_edges(contour.y))]
     title = f"#Delta#chi^{{2}} ({contour.method})"
-    # ROOT leaves a cell of zero blank, unless the scale starts below it.
-    limits = (-1e-9, np.max(contour.delta_chi2, where=np.isfinite(contour.delta_chi2), initial=1.0))
+    limits = (
+        _JUST_BELOW_ZERO,
+        np.max(contour.delta_chi2, where=np.isfinite(contour.delta_chi2), initial=1.0),
+    )
     yield "delta_chi2", histogram(title, axes, "", contour.delta_chi2, _MAP, limits=limits)
     yield "best", graph(("Best fit", x, y), _numbers(contour.best[:1]), _numbers(contour.best[1:]), _POINTS)
     for level, lines in contour.lines.items():
@@ -210,10 +241,19 @@ def _solutions(found: Solutions) -> Entries:
         yield from _inside(f"solution_{number}", _fit(result))
 
 
+def _toy_pulls(toys: Toys) -> dict[str, Array]:
+    """Every toy's pull, and NaN where it means nothing."""
+    meaningful = names_with_pulls(toys)
+    pulls = {}
+    for name, true in toys.truth.items():
+        with np.errstate(all="ignore"):
+            pull = (toys.values[name] - true) / toys.errors[name]
+        pulls[name] = np.where(toys.valid & np.isfinite(pull) & (name in meaningful), pull, np.nan)
+    return pulls
+
+
 def _toys(toys: Toys) -> Entries:
     own = {"toy": toys.index.astype(np.int64), "valid": toys.valid, "chi2": toys.chi2}
-    with np.errstate(all="ignore"):
-        pulls = {name: (toys.values[name] - true) / toys.errors[name] for name, true in toys.truth.items()}
-    columns = {"": toys.values, "_error": toys.errors, "_pull": pulls}
+    columns = {"": toys.values, "_error": toys.errors, "_pull": _toy_pulls(toys)}
     yield "toys", Tree(f"Toys ({toys.method}, seed {toys.seed})", _with_columns(own, columns))
     yield "truth", Tree("True values", {"name": list(toys.truth), "value": _numbers(toys.truth.values())})

@@ -7,14 +7,27 @@ from collections.abc import Iterable, Sequence
 from scanfit.reporting.tables.fit import published_tables
 from scanfit.reporting.tables.table import Cell
 from scanfit.results.fit import Result
-from scanfit.results.labels import printable
+from scanfit.results.labels import plain_label, printable, with_unit
 
 Field = str | float
+Rows = list[list[Field]]
 
 
 def csv_files(result: Result) -> dict[str, str]:
-    tables: dict[str, list[list[Field]]] = {
-        stem: [[head.text.replace("σ", "sigma") for head in table.header], *map(_fields, table.rows)]
+    """A result's tables as CSV.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+
+    Returns
+    -------
+    dict
+        The text of each file by its name.
+    """
+    tables: dict[str, Rows] = {
+        stem: [[_head(cell) for cell in table.header], *map(_fields, table.rows)]
         for stem, table in published_tables(result).items()
     }
     covariances = zip(result.free, result.covariance.tolist(), strict=True)
@@ -22,13 +35,29 @@ def csv_files(result: Result) -> dict[str, str]:
         ["Parameter", *result.free],
         *([name, *row] for name, row in covariances),
     ]
+    if result.approximate_budgets:
+        _add_column(tables["budget"], "Approximate for", " ".join(result.approximate_budgets))
     if not result.valid:
-        # A column, since a line of comment would trip up programs and get lost when rows are copied.
-        for header, *rows in tables.values():
-            header.append("Fit")
-            for row in rows:
-                row.append("NOT VALID")
-    tables["fit"] = [
+        for rows in tables.values():
+            _add_column(rows, "Fit", "NOT VALID")
+    tables["fit"] = _verdict(result)
+    return {f"{stem}.csv": csv_text(rows) for stem, rows in tables.items()}
+
+
+def _head(cell: Cell) -> str:
+    return cell.text.replace("σ", "sigma").replace("χ²", "chi2")
+
+
+def _add_column(rows: Rows, head: str, text: str) -> None:
+    """A column, since a line of comment would trip up programs and get lost when rows are copied."""
+    header, *body = rows
+    header.append(head)
+    for row in body:
+        row.append(text)
+
+
+def _verdict(result: Result) -> Rows:
+    rows: Rows = [
         ["Quantity", "Value"],
         ["title", result.title],
         ["fit", "valid" if result.valid else "NOT VALID"],
@@ -39,9 +68,11 @@ def csv_files(result: Result) -> dict[str, str]:
         ["energy unit", result.units.energy],
         ["cross section unit", result.units.cross_section],
     ]
-    for warning in result.warnings:
-        tables["fit"].append(["warning", warning])
-    return {f"{stem}.csv": csv_text(rows) for stem, rows in tables.items()}
+    for name, channel in result.channels.items():
+        if observable := channel.observable:
+            rows.append([f"observable of {name}", plain_label(with_unit(observable.label, observable.unit))])
+    rows += [["warning", warning] for warning in result.warnings]
+    return rows
 
 
 def _fields(row: Sequence[Cell]) -> list[Field]:
@@ -49,6 +80,7 @@ def _fields(row: Sequence[Cell]) -> list[Field]:
 
 
 def csv_text(rows: Iterable[Iterable[Field]]) -> str:
+    """Rows of text and numbers as CSV, in which no text can act as a formula."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
     return text.getvalue()

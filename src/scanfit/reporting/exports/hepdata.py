@@ -1,148 +1,192 @@
 """A result as a HEPData submission."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-import yaml
 
 from scanfit.arrays import Array
 from scanfit.reporting.exports.csv_files import csv_text
-from scanfit.reporting.tables.fit import NOT_VALID, remarks, verdict
+from scanfit.reporting.exports.hepdata_format import (
+    Attachment,
+    DataTable,
+    Node,
+    as_yaml,
+    errors_fit,
+    matrix_table,
+    table_texts,
+    value_node,
+    variable,
+)
+from scanfit.reporting.tables.channels import errors_by_kind
+from scanfit.reporting.tables.fit import NOT_VALID, remarks_on, verdict
 from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Estimate, Result
 from scanfit.results.labels import printable
 from scanfit.results.names import file_stems
-from scanfit.results.points import ChannelResult, Uncertainty, covariance_of, covariance_parts
+from scanfit.results.points import ChannelResult, Observable, Uncertainty, covariance_of, covariance_parts
+from scanfit.units import Units
 from scanfit.version import __version__
 
-MOST_MATRIX_POINTS = 350  # HEPData takes no table of more than 10 MB
+MOST_MATRIX_POINTS = 350  # the covariance of more points would not fit into one table
 PARTS_FILE = "covariance-parts.csv"
-
-Node = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class DataTable:
-    stem: str
-    description: str
-    independent: list[Node]
-    dependent: list[Node]
 
 
 def hepdata_files(result: Result) -> dict[str, str]:
-    files = {}
+    """A result as a HEPData submission.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+
+    Returns
+    -------
+    dict
+        The text of each file by its name, `submission.yaml` first.
+    """
     heading = [result.title and f"{result.title}.", verdict(result), f"Fitted with scanfit {__version__}."]
-    overview: Node = {"comment": printable(" ".join([*heading, *result.warnings])).strip()}
-    if _points(result.channels) > MOST_MATRIX_POINTS:
-        files[PARTS_FILE] = _covariance_in_parts(result)
-        description = (
-            "The covariance of all cross sections, a row a point. V(i,j) is the sum over the common columns "
-            "of row i times row j, plus the same sum over the local columns if i and j share a site."
-        )
-        overview["additional_resources"] = [{"description": description, "location": PARTS_FILE}]
+    attachments = [_covariance_in_parts(result)] if _points(result.channels) > MOST_MATRIX_POINTS else []
+    comment = printable(" ".join([*heading, *result.warnings])).strip()
+    documents = [{"comment": comment} | _resources(attachments)]
+    files = {}
+    for table in (*_channel_tables(result), *_covariance_tables(result), *_parameter_tables(result)):
+        attachments += table.attachments
+        texts = table_texts(table)
+        for number, text in enumerate(texts, 1):
+            document = _document(result, table, number, len(texts))
+            documents.append(document)
+            files[document["data_file"]] = text
+    return {"submission.yaml": as_yaml(documents)} | files | {it.name: it.text for it in attachments}
+
+
+def _document(result: Result, table: DataTable, part: int, parts: int) -> Node:
+    """What `submission.yaml` says about a table, or about one of the parts that it was cut into."""
+    name, description = table.stem, table.description
+    if parts > 1:
+        name, description = f"{name}.{part}", f"Part {part} of {parts}. {description}"
+    return {
+        "name": name,
+        "description": printable(description if result.valid else f"{NOT_VALID} {description}"),
+        "keywords": [{"name": "cmenergies", "values": [_energies_in_gev(result)]}],
+        "data_file": f"{name}.yaml",
+    } | _resources(table.attachments)
+
+
+def _resources(attachments: list[Attachment]) -> Node:
+    listed = [{"description": printable(it.description), "location": it.name} for it in attachments]
+    return {"additional_resources": listed} if listed else {}
+
+
+def _energies_in_gev(result: Result) -> str:
     energies = np.concatenate([channel.energy for channel in result.channels.values()])
     low, high = (
         f"{end * result.units.mev / 1000:.7f}".rstrip("0").rstrip(".")
         for end in (energies.min(), energies.max())
     )
-    documents = [overview]
-    for table in (*_cross_section_tables(result), *_parameter_tables(result)):
-        data = {"independent_variables": table.independent, "dependent_variables": table.dependent}
-        files[f"{table.stem}.yaml"] = _yaml([data])
-        documents.append(
-            {
-                "name": table.stem,
-                "description": printable(
-                    table.description if result.valid else f"{NOT_VALID} {table.description}"
-                ),
-                "keywords": [{"name": "cmenergies", "values": [low if low == high else f"{low}-{high}"]}],
-                "data_file": f"{table.stem}.yaml",
-            }
-        )
-    return files | {"submission.yaml": _yaml(documents)}
-
-
-def _yaml(documents: list[Node]) -> str:
-    dumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    return str(yaml.dump_all(documents, Dumper=dumper, sort_keys=False, default_flow_style=None, width=110))
+    return low if low == high else f"{low}-{high}"
 
 
 def _points(channels: Mapping[str, ChannelResult]) -> int:
     return sum(len(channel.rows) for channel in channels.values())
 
 
-def _value(value: float | str, errors: Mapping[str, float] | None = None) -> Node:
-    """A value that is not a number is a dash, and errors that are all zero are none: HEPData's rules."""
-    if isinstance(value, str):
-        return {"value": value}
-    if not math.isfinite(value):
-        return {"value": "-"}
-    known = {label: float(error) for label, error in (errors or {}).items() if math.isfinite(error)}
-    listed = [{"symerror": error, "label": printable(label)} for label, error in known.items()]
-    return {"value": value if type(value) is int else float(value)} | (
-        {"errors": listed} if any(known.values()) else {}
+def _quantity(channel: ChannelResult, units: Units) -> Observable:
+    own = channel.observable or Observable("SIG", units.cross_section)
+    return Observable(printable(own.label), printable(own.unit))
+
+
+def _by_source(uncertainties: Mapping[str, Uncertainty]) -> dict[str, Array]:
+    return {source: uncertainty.error for source, uncertainty in uncertainties.items()}
+
+
+def _with_errors(values: Array, errors: Mapping[str, Array]) -> Iterator[Node]:
+    return (
+        value_node(value, {label: errors[label][i] for label in errors}) for i, value in enumerate(values)
     )
 
 
-def _variable(name: str, unit: str, values: Iterable[Node]) -> Node:
-    return {"header": {"name": name} | ({"units": unit} if unit else {}), "values": list(values)}
+def _channel_tables(result: Result) -> Iterator[DataTable]:
+    for name, stem in file_stems(result.channels).items():
+        yield _channel_table(result, name, stem)
 
 
-def _by_source(
-    values: Array, uncertainties: Mapping[str, Uncertainty], scale: Array | float = 1.0
-) -> list[Node]:
-    errors = {source: uncertainty.error * scale for source, uncertainty in uncertainties.items()}
-    return [_value(value, {source: errors[source][i] for source in errors}) for i, value in enumerate(values)]
-
-
-def _matrix(stem: str, description: str, names: Sequence[int | str], unit: str, matrix: Array) -> DataTable:
-    rows = _variable("ROW", "", (_value(name) for name in names for _ in names))
-    columns = _variable("COLUMN", "", (_value(name) for _ in names for name in names))
-    return DataTable(
-        stem, description, [rows, columns], [_variable("COVARIANCE", unit, map(_value, matrix.flat))]
+def _channel_table(result: Result, name: str, stem: str) -> DataTable:
+    channel, energy_unit = result.channels[name], result.units.energy
+    quantity = _quantity(channel, result.units)
+    head, unit = quantity.label, quantity.unit
+    fit_head, born_head = (
+        (f"{head} (fit)", f"{head} (Born)") if channel.observable else ("SIG_FIT", "SIG_BORN")
     )
-
-
-def _cross_section_tables(result: Result) -> Iterator[DataTable]:
-    energy_unit, unit = result.units.energy, result.units.cross_section
-    stems = file_stems(result.channels)
-    for name, channel in result.channels.items():
-        description = (
-            f"Cross sections of {channel.label or name}. SIG is as measured, with errors by source and "
-            "without the effect of the energy errors. ENERGY has those errors. SIG_FIT is the fit."
-        )
-        dependent = [
-            _variable("SIG", unit, _by_source(channel.cross_section, channel.uncertainties)),
-            _variable("ENERGY", energy_unit, _by_source(channel.energy, channel.energy_uncertainties)),
-            _variable("SIG_FIT", unit, map(_value, channel.model)),
+    description = (
+        f"{head if channel.observable else 'Cross sections'} of {channel.label or name}. {head} is as "
+        "measured, with errors by source and without the effect of the energy errors. ENERGY has those "
+        f"errors. {fit_head} is the fit."
+    )
+    errors, energy_errors = _by_source(channel.uncertainties), _by_source(channel.energy_uncertainties)
+    attachments = []
+    born_errors = errors if channel.correction is not None else {}
+    if not errors_fit(len(channel.rows), [*errors, *energy_errors, *born_errors]):
+        attachments.append(_errors_by_source(channel, head, f"errors-{stem}.csv"))
+        errors = errors_by_kind(channel, result.sources)
+        energy_errors = {"total": channel.energy_error}
+        description = description.replace("errors by source", "errors by kind of source")
+    dependent = [
+        variable(head, unit, _with_errors(channel.cross_section, errors)),
+        variable("ENERGY", energy_unit, _with_errors(channel.energy, energy_errors)),
+        variable(fit_head, unit, map(value_node, channel.model)),
+    ]
+    if channel.correction is not None and channel.born_cross_section is not None:
+        description += f" {born_head} is {head} over CORRECTION, which undoes radiation and energy spread."
+        with np.errstate(all="ignore"):
+            born_errors = {label: error / np.abs(channel.correction) for label, error in errors.items()}
+        dependent += [
+            variable(born_head, unit, _with_errors(channel.born_cross_section, born_errors)),
+            variable("CORRECTION", "", map(value_node, channel.correction)),
         ]
-        if channel.correction is not None and channel.born_cross_section is not None:
-            description += " SIG_BORN is SIG over CORRECTION, which undoes radiation and energy spread."
-            with np.errstate(all="ignore"):
-                born = _by_source(
-                    channel.born_cross_section, channel.uncertainties, 1 / np.abs(channel.correction)
-                )
-            dependent += [
-                _variable("SIG_BORN", unit, born),
-                _variable("CORRECTION", "", map(_value, channel.correction)),
-            ]
-        energy = _variable("SQRT(S)", energy_unit, map(_value, channel.energy))
-        yield DataTable(f"cross-section-{stems[name]}", description, [energy], dependent)
+    energy = variable("SQRT(S)", energy_unit, map(value_node, channel.energy))
+    return DataTable(f"cross-section-{stem}", description, [energy], dependent, attachments)
 
-    groups = {f"covariance-{stems[name]}": {name: channel} for name, channel in result.channels.items()}
-    groups = {"covariance": dict(result.channels), **(groups if len(groups) > 1 else {})}
+
+def _errors_by_source(channel: ChannelResult, head: str, file: str) -> Attachment:
+    columns = {"SQRT(S)": channel.energy}
+    for quantity, uncertainties in ((head, channel.uncertainties), ("ENERGY", channel.energy_uncertainties)):
+        columns |= {f"{quantity}: {source}": error for source, error in _by_source(uncertainties).items()}
+    rows = np.column_stack(list(columns.values())).tolist()
+    description = f"The errors of {head} and ENERGY by source, in the rows and the units of the table."
+    return Attachment(file, description, csv_text([list(columns), *rows]))
+
+
+def _covariance_tables(result: Result) -> Iterator[DataTable]:
+    stems = file_stems(result.channels)
+    groups = {"covariance": dict(result.channels)}
+    if len(result.channels) > 1:
+        groups |= {f"covariance-{stems[name]}": {name: it} for name, it in result.channels.items()}
     for stem, channels in groups.items():
         if (count := _points(channels)) <= MOST_MATRIX_POINTS:
+            heads = " and ".join(dict.fromkeys(_quantity(it, result.units).label for it in channels.values()))
             order = ", then ".join(f"cross-section-{stems[name]}" for name in channels)
-            description = f"Covariance of SIG, without the energy errors. Points count from 1 along {order}."
+            unit, about_units = _covariance_unit(channels, result.units)
+            description = (
+                f"Covariance of {heads}, without the energy errors. Points count from 1 along {order}."
+            )
             matrix = covariance_of(channels, as_fitted=False)
-            yield _matrix(stem, description, range(1, count + 1), f"{unit}^2", matrix)
+            yield matrix_table(stem, description + about_units, range(1, count + 1), unit, matrix)
 
 
-def _covariance_in_parts(result: Result) -> str:
+def _covariance_unit(channels: Mapping[str, ChannelResult], units: Units) -> tuple[str, str]:
+    """The unit of the channels' covariance; or, if they differ in their units, a sentence about it."""
+    by_channel = {name: _quantity(channel, units).unit for name, channel in channels.items()}
+    unit, *others = set(by_channel.values())
+    if others:
+        listed = ", ".join(f"{its or 'none'} for {name}" for name, its in by_channel.items())
+        return "", f" An element's unit is the product of the units of its two points: {listed}."
+    if not unit:
+        return "", ""
+    return f"{unit}^2" if unit.isalpha() else f"({unit})^2", ""
+
+
+def _covariance_in_parts(result: Result) -> Attachment:
     sites, local, common = covariance_parts(result.channels, as_fitted=False)
     header = ["channel", "energy", "site"]
     header += [
@@ -152,7 +196,13 @@ def _covariance_in_parts(result: Result) -> str:
     ]
     points = [(name, energy) for name, c in result.channels.items() for energy in c.energy.tolist()]
     rows = zip(points, sites.tolist(), np.hstack([local, common]).tolist(), strict=True)
-    return csv_text([header, *([*point, site, *shifts] for point, site, shifts in rows)])
+    text = csv_text([header, *([*point, site, *shifts] for point, site, shifts in rows)])
+    description = (
+        "The covariance of all measured values, a row a point. V(i,j) is the sum over the common columns "
+        "of row i times row j, plus the same sum over the local columns if i and j share a site. "
+        "A row has the unit of its channel."
+    )
+    return Attachment(PARTS_FILE, description, text)
 
 
 def _minos(estimate: Estimate) -> Node:
@@ -160,7 +210,7 @@ def _minos(estimate: Estimate) -> Node:
         return {"value": "-"}
     interval = {"minus": float(estimate.lower), "plus": float(estimate.upper)}
     errors = {"errors": [{"asymerror": interval, "label": "MINOS"}]} if any(interval.values()) else {}
-    return _value(estimate.value) | errors
+    return value_node(estimate.value) | errors
 
 
 def _parameter_tables(result: Result) -> Iterator[DataTable]:
@@ -169,20 +219,22 @@ def _parameter_tables(result: Result) -> Iterator[DataTable]:
         return
     rows = estimates.items()
     dependent = [
-        _variable("VALUE", "", (_value(e.value, {} if e.fixed else {"total": e.error}) for _, e in rows)),
-        _variable("VALUE_BY_SOURCE", "", (_value(e.value, result.budget.get(name)) for name, e in rows)),
+        variable("VALUE", "", (value_node(e.value, {} if e.fixed else {"total": e.error}) for _, e in rows)),
+        variable("VALUE_BY_SOURCE", "", (value_node(e.value, result.budget.get(name)) for name, e in rows)),
     ]
     if any(estimate.lower is not None for _, estimate in rows):
-        dependent.append(_variable("VALUE_MINOS", "", map(_minos, estimates.values())))
-    notes = (remarks(estimate, derived=name in result.derived) or "-" for name, estimate in rows)
-    dependent.append(_variable("NOTE", "", map(_value, notes)))
+        dependent.append(variable("VALUE_MINOS", "", map(_minos, estimates.values())))
+    notes = (remarks_on(result, name) or "-" for name in estimates)
+    dependent.append(variable("NOTE", "", map(value_node, notes)))
     description = (
         f"Parameters of the fit, with energies in {result.units.energy} and cross sections in "
         f"{result.units.cross_section}. VALUE has the HESSE error, and VALUE_BY_SOURCE the error budget."
     )
+    if result.approximate_budgets:
+        description += f" The budget is only approximate for {', '.join(result.approximate_budgets)}."
     yield DataTable(
-        "parameters", description, [_variable("PARAMETER", "", map(_value, estimates))], dependent
+        "parameters", description, [variable("PARAMETER", "", map(value_node, estimates))], dependent
     )
     if result.free:
         description = "Covariance of the free parameters."
-        yield _matrix("parameter-covariance", description, result.free, "", result.covariance)
+        yield matrix_table("parameter-covariance", description, result.free, "", result.covariance)

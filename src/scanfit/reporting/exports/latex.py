@@ -2,39 +2,31 @@
 
 import re
 
+from scanfit.reporting.exports.latex_text import escaped, typeset
 from scanfit.reporting.tables.fit import NOT_VALID, published_tables, verdict
 from scanfit.reporting.tables.table import Cell, Table
 from scanfit.results.fit import Result
-from scanfit.results.labels import MACRO_OF, parse_math, printable, split_math
 
 MOST_ROWS = 40  # on a page; a longer table is a longtable
 MOST_PARAMETERS = 7  # side by side in the budget
 
-_ESCAPES = {
-    **{special: f"\\{special}" for special in "#$%&_{}"},
-    # Bare, these would be taken for the options of the line break before them.
-    **{special: f"{{{special}}}" for special in "[]*"},
-    **{symbol: f"$\\{macro}$" for symbol, macro in MACRO_OF.items()},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "−": "$-$",
-    "–": "--",
-    "—": "---",
-    "²": "$^2$",
-    "⁺": "$^+$",
-    "⁻": "$^-$",
-    "⁰": "$^0$",
-    "√": r"$\surd$",
-}
-_TYPESETTABLE = re.compile(r"[ -~À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýÿĆćČčĚěŁłŃńŘřŚśŠšŻżŽž°µ‘’“”…]")
-_NUMBER = re.compile(r"(± )?([-+]?[\d.]+)(?:e([-+]?\d+))?")
+_SIGNS = {None: "", "± ": r"\pm ", "≈ ": r"\approx "}
+_NUMBER = re.compile(r"([±≈] )?([-+]?[\d.]+)(?:e([-+]?\d+))?")
 
 
 def latex_files(result: Result) -> dict[str, str]:
+    """A result's tables as LaTeX.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+
+    Returns
+    -------
+    dict
+        The text of each file by its name: a file for each table, and the document `tables.tex`.
+    """
     files, body = {}, []
     for stem, table in published_tables(result).items():
         files[f"{stem}.tex"] = _table_file(table, result.valid, split=stem == "budget")
@@ -58,31 +50,14 @@ def latex_files(result: Result) -> dict[str, str]:
     return files | {"tables.tex": "\n".join(lines) + "\n"}
 
 
-def escaped(text: str) -> str:
-    """Text that pdflatex prints as it is. A letter that it has no font for is given by its number."""
-    return "".join(
-        _ESCAPES.get(c) or (c if _TYPESETTABLE.match(c) else f"(U+{ord(c):04X})") for c in printable(text)
-    )
-
-
-def _label(label: str) -> str:
-    parts = split_math(printable(label))
-    return "".join(_math(part) if index % 2 else escaped(part) for index, part in enumerate(parts))
-
-
-def _math(math: str) -> str:
-    """Only mathematics made of known macros goes through as it is: a label must not run commands."""
-    return f"${math}$" if math.isascii() and parse_math(math) else escaped(f"${math}$")
-
-
 def _cell(cell: Cell) -> str:
     if cell.label:
-        return _label(cell.label)
+        return typeset(cell.label)
     if cell.number is None or not (number := _NUMBER.fullmatch(cell.text)):
         return escaped(cell.text)
     sign, digits, exponent = number.groups()
     power = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
-    return "$" + (r"\pm " if sign else "") + digits + power + "$"
+    return "$" + _SIGNS[sign] + digits + power + "$"
 
 
 def _table_file(table: Table, valid: bool, *, split: bool) -> str:
@@ -104,7 +79,7 @@ def _tabular(table: Table, valid: bool) -> str:
     environment = "tabular" if len(table.rows) <= MOST_ROWS else "longtable"
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
     header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in (table.header, *table.rows))
-    warning = rf"\multicolumn{{{len(alignment)}}}{{l}}{{\textbf{{{NOT_VALID}}}}} \\"
+    warning = _across(table, rf"\textbf{{{NOT_VALID}}}")
     lines = [
         rf"\begin{{{environment}}}{{{alignment}}}",
         *([] if valid else [warning]),
@@ -113,6 +88,11 @@ def _tabular(table: Table, valid: bool) -> str:
         r"\midrule" + (r" \endhead" if environment == "longtable" else ""),
         *rows,
         r"\bottomrule",
+        *([_across(table, escaped(table.caveat))] if table.caveat else []),
         rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _across(table: Table, text: str) -> str:
+    return rf"\multicolumn{{{len(table.header)}}}{{l}}{{{text}}} \\"

@@ -1,25 +1,46 @@
-"""Where the errors of a fit come from: correlations, the budget and the fitted energy shifts."""
+"""Where the errors of a fit come from: correlations, the budget, the χ² and the fitted energy shifts."""
+
+from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from scanfit.errors import InputError
+from scanfit.arrays import Array
+from scanfit.errors import InputError, counted
 from scanfit.reporting.plots import style
 from scanfit.reporting.rounding import fixed, plain
+from scanfit.reporting.tables.channels import chi2_parts
 from scanfit.results.fit import KINDS, Result
 
 _MOST_NUMBERED = 16  # parameters, beyond which the cells have no room for numbers
-_MOST_NAMED_POINTS = 32
+_MOST_NAMED_POINTS = 32  # whose energies fit along an axis
+_SMALLEST_SHARE = 0.5  # percent; a narrower bar cannot be seen, and needs no place in the legend
+_DARK_FROM = 0.6  # the correlation from which a cell is too dark for black text
 
 
 def correlation_size(result: Result) -> tuple[float, float]:
+    """The width and the height in inches that the correlation matrix needs."""
     side = min(3.2 + 0.42 * len(result.free), 12)
     return side + 1.2, side
 
 
 def correlation(result: Result, ax: Axes | None = None) -> Axes:
-    """The correlation matrix of the free parameters. A grey cell is undetermined."""
+    """Draw the correlation matrix of the free parameters. A grey cell is undetermined.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     if not result.free:
         raise InputError("no parameter is free, so there is no correlation to draw")
     ax = style.axes_or_new(ax, correlation_size(result))
@@ -35,7 +56,7 @@ def correlation(result: Result, ax: Axes | None = None) -> Axes:
     style.name_ticks(ax, "x", names, rotation=45, ha="right", rotation_mode="anchor")
     style.name_ticks(ax, "y", names)
     for (row, column), value in np.ndenumerate(matrix) if len(matrix) <= _MOST_NUMBERED else ():
-        text, color = fixed(value, 2).replace("-", "−"), "white" if abs(value) > 0.6 else "black"
+        text, color = fixed(value, 2).replace("-", "−"), "white" if abs(value) > _DARK_FROM else "black"
         ax.text(column, row, text, ha="center", va="center", color=color, size="x-small", in_layout=False)
     style.mark_invalid(ax, result.valid)
     return ax
@@ -52,43 +73,140 @@ def variance_shares(result: Result) -> dict[str, dict[str, float]]:
 
 
 def budget_size(result: Result) -> tuple[float, float]:
+    """The width and the height in inches that the plot of the budget needs."""
     return 9.5, max(3.2, 1.2 + 0.38 * len(result.budget))
 
 
 def budget(result: Result, ax: Axes | None = None) -> Axes:
-    """Each source's share of each parameter's variance. Statistical sources are hatched."""
+    """Draw each source's share of each parameter's variance.
+
+    Statistical sources are hatched. A budget that is only approximate says so beside its name.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     shares = variance_shares(result)
     if not shares:
         raise InputError("this result has no error budget to draw")
     ax = style.axes_or_new(ax, budget_size(result))
-    table = {source: np.array([row.get(source, 0) for row in shares.values()]) for source in result.sources}
-    ranked = sorted(table, key=lambda source: -table[source].max())
-    named = [source for source in ranked[: len(style.COLORS)] if table[source].max() >= 0.5]
-    named.sort(key=lambda source: KINDS.index(result.sources[source]))
-    bars = [
-        (style.label_text(source), table[source], color, result.sources[source] == "statistical")
-        for source, color in zip(named, style.COLORS, strict=False)
-    ]
-    if others := [table[source] for source in ranked if source not in named]:
-        bars.append(
-            (f"{len(others)} other{'s' * (len(others) > 1)}", np.sum(others, axis=0), style.BAND, False)
+    rows, start = np.arange(len(shares)), np.zeros(len(shares))
+    handles, labels = [], []
+    for label, widths, color, is_statistical in _budget_bars(shares, result.sources):
+        hatch = "//" if is_statistical else ""
+        handles.append(
+            ax.barh(rows, widths, 0.72, start, color=color, hatch=hatch, edgecolor="white", linewidth=0.4)
         )
-    rows, start, handles = np.arange(len(shares)), np.zeros(len(shares)), []
-    for _, widths, color, hatched in bars:
-        look = {"color": color, "hatch": "//" * hatched, "edgecolor": "white", "linewidth": 0.4}
-        handles.append(ax.barh(rows, widths, 0.72, start, **look))  # type: ignore[arg-type]
+        labels.append(f" {label} (stat.)" if is_statistical else f" {label}")
         start = start + widths
-    labels = [f" {label}{' (stat.)' * hatched}" for label, _, _, hatched in bars]
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False)
-    style.name_ticks(ax, "y", style.parameter_labels(result, shares))
-    margin = max(0.65, 2.5 - len(shares) / 2)
-    ax.set(xlim=(0, 100), ylim=(len(shares) - 1 + margin, -margin), xlabel="Share of the variance [%]")
+    names = [
+        f"{label} (approximate)" if name in result.approximate_budgets else label
+        for name, label in zip(shares, style.parameter_labels(result, shares), strict=True)
+    ]
+    style.name_ticks(ax, "y", names)
+    _row_range(ax, len(shares))
+    ax.set(xlim=(0, 100), xlabel="Share of the variance [%]")
     style.mark_invalid(ax, result.valid)
     return ax
 
 
+def _budget_bars(
+    shares: Mapping[str, Mapping[str, float]], sources: Mapping[str, str]
+) -> list[tuple[str, Array, str, bool]]:
+    """For the largest sources, and for the rest together: label, widths, colour, and whether statistical."""
+    widths = {source: np.array([row.get(source, 0) for row in shares.values()]) for source in sources}
+    ranked = sorted(widths, key=lambda source: -widths[source].max())
+    named = [source for source in ranked[: len(style.COLORS)] if widths[source].max() >= _SMALLEST_SHARE]
+    named.sort(key=lambda source: KINDS.index(sources[source]))
+    bars = [
+        (style.label_text(source), widths[source], color, sources[source] == "statistical")
+        for source, color in zip(named, style.COLORS, strict=False)
+    ]
+    if others := [widths[source] for source in ranked if source not in named]:
+        bars.append((counted(len(others), "other"), np.sum(others, axis=0), style.BAND, False))
+    return bars
+
+
+def _row_range(ax: Axes, rows: int) -> None:
+    """Rows from the top down. A few rows get wide margins, so that their bars stay slim."""
+    margin = max(0.65, 2.5 - rows / 2)
+    ax.set_ylim(rows - 1 + margin, -margin)
+
+
+def chi2_shares_size(result: Result) -> tuple[float, float]:
+    """The width and the height in inches that the plot of the shares of the χ² needs."""
+    return 6.4, max(3.2, 1.8 + 0.34 * len(result.channels))
+
+
+def chi2_shares(result: Result, ax: Axes | None = None) -> Axes:
+    """Draw each channel's share of the χ², beside its number of points.
+
+    A share can be negative where channels are correlated. With the constraints, the shares add up to χ².
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    shares = {name: channel.chi2 for name, channel in result.channels.items() if channel.chi2 is not None}
+    if len(shares) < len(result.channels):
+        raise InputError("this result does not hold each channel's share of the χ²")
+    ax = style.axes_or_new(ax, chi2_shares_size(result))
+    names, widths = _channel_labels(result), list(shares.values())
+    if constraints := chi2_parts(result)[1]:
+        names, widths = [*names, "Constraints"], [*widths, constraints]
+    ax.barh(range(len(widths)), widths, 0.6, color=style.BLUE, label=r"Share of $\chi^2$")
+    points = [len(channel.rows) for channel in result.channels.values()]
+    ax.plot(points, range(len(points)), "D", color="black", markersize=5, label="Number of points")
+    ax.axvline(0, color="black", linewidth=0.8)
+    style.name_ticks(ax, "y", names)
+    _row_range(ax, len(names))
+    ax.set_xlabel(rf"Share of $\chi^2$ = {fixed(result.chi2, 1)}")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    style.mark_invalid(ax, result.valid)
+    return ax
+
+
+def _channel_labels(result: Result) -> list[str]:
+    """Each channel's label, with its name where another channel has the same label."""
+    labels = {name: style.label_text(name, channel.label) for name, channel in result.channels.items()}
+    uses = Counter(labels.values())
+    return [f"{it} ({style.label_text(name)})" if uses[it] > 1 else it for name, it in labels.items()]
+
+
 def energy_shifts(result: Result, scan: str | None = None, ax: Axes | None = None) -> Axes:
-    """How far the fit moved each energy of a scan, against the error with which it was measured."""
+    """Draw how far the fit moved each energy of a scan, against the error with which it was measured.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+    scan
+        The name of the scan. It may be left out if there is only one.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     scan, points = style.chosen("scan", scan, result.scans)
     ax = style.axes_or_new(ax)
     order = np.argsort(points.energy, kind="stable")

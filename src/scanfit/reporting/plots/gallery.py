@@ -12,18 +12,22 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scanfit.reporting.plots import errors, line_shapes, studies, style
+from scanfit.reporting.plots import errors, interference, line_shapes, studies, style
+from scanfit.reporting.plots.views import View, born_view, has_born_values, measured_view, processes
+from scanfit.reporting.tables.channels import chi2_parts
 from scanfit.results.fit import Result
 from scanfit.results.names import file_stems
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
 
-DOTS_PER_INCH = 130
+DOTS_PER_INCH = 130  # sharp on a screen; print uses the PDF
 _TOYS_IN_A_ROW = 3
-_MANY_CHANNELS = 10
+_MANY_CHANNELS = 10  # from here on, the time to draw matters more than minor ticks
 
 
 @dataclass(frozen=True)
 class Picture:
+    """One plot: the name of its files without the ending, its caption, its size and its bytes."""
+
     stem: str
     caption: str
     inches: tuple[float, float]
@@ -35,7 +39,20 @@ Figures = Iterator[tuple[str, str, Figure]]
 
 
 def pictures_of(record: Result | Study, stem: str) -> list[Picture]:
-    """The plots of a record that is saved under the name `stem`."""
+    """Draw all plots of a record.
+
+    Parameters
+    ----------
+    record
+        A result or a study.
+    stem
+        The name under which the record is saved. A study's plots are named after it.
+
+    Returns
+    -------
+    list of Picture
+        The plots, in the order of the report.
+    """
     with _saved_style():
         figures = _fit_figures(record) if isinstance(record, Result) else _study_figures(record, stem)
         return [_picture(*figure) for figure in figures]
@@ -65,19 +82,40 @@ def _picture(stem: str, caption: str, figure: Figure) -> Picture:
     return Picture(stem, caption, (width, height), png.getvalue(), pdf.getvalue())
 
 
-def _drawn(draw: Callable[[Axes], object], size: tuple[float, float] = (6.4, 4.8)) -> Figure:
+def _drawn(draw: Callable[[Axes], object], size: tuple[float, float] = style.USUAL_SIZE) -> Figure:
     figure = Figure(figsize=size, layout="constrained")
     draw(figure.add_subplot())
     return figure
 
 
-def _fit_figures(result: Result) -> Figures:
-    for name, stem in file_stems(result.channels).items():
+def _line_shape_figures(result: Result) -> Figures:
+    def figure_of(view: View) -> Figure:
         figure = Figure()
-        line_shapes.fill_figure(figure, result, name)
+        line_shapes.fill_figure(figure, view)
         for ax in figure.axes if len(result.channels) > _MANY_CHANNELS else ():
             ax.minorticks_off()  # they take a third of the time
-        yield f"channel-{stem}", f"Data, fit and pulls of {name}", figure
+        return figure
+
+    stems = file_stems(result.channels)
+    for name, stem in stems.items():
+        yield f"channel-{stem}", f"Data, fit and pulls of {name}", figure_of(measured_view(result, [name]))
+    for names in processes(result):
+        stem, listed = stems[names[0]], ", ".join(names)
+        if len(names) > 1:
+            yield f"process-{stem}", f"All scans of {listed}", figure_of(measured_view(result, names))
+        if any(has_born_values(result.channels[name]) for name in names):
+            yield (
+                f"born-{stem}",
+                f"Born values and Born term of {listed}",
+                figure_of(born_view(result, names)),
+            )
+
+
+def _fit_figures(result: Result) -> Figures:
+    yield from _line_shape_figures(result)
+    if len(chi2_parts(result)[0]) > 1:
+        figure = _drawn(partial(errors.chi2_shares, result), errors.chi2_shares_size(result))
+        yield "chi2-shares", "Each channel's share of the χ²", figure
     if len(result.free) > 1:
         figure = _drawn(partial(errors.correlation, result), errors.correlation_size(result))
         yield "correlation", "Correlations of the free parameters", figure
@@ -101,7 +139,8 @@ def _study_figures(study: Study, stem: str) -> Figures:
             )
         case Solutions() if study.solutions:
             for name, channel in file_stems(study.solutions[0].channels).items():
-                figure = _drawn(partial(line_shapes.solutions, study, name))
+                figure = Figure(layout="constrained")
+                interference.fill_figure(figure, study, name)
                 yield f"{stem}-{channel}", f"Solutions in {name}", figure
         case Toys() if study.truth:
             yield stem, "Pulls of the toys, and the unit Gaussian", _toy_sheet(study)

@@ -1,5 +1,7 @@
 """Choose scales and ranges so that a narrow, high peak and its surroundings are both legible."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from scanfit.arrays import Array
@@ -7,16 +9,33 @@ from scanfit.results.points import ChannelResult, Curve
 
 Range = tuple[float, float]
 
-LOG_FROM_RATIO = 25
+LOG_FROM_RATIO = 25  # on a linear scale, the lowest points would then lie within a marker's size of zero
+LEAST_CLEAR_SHARE = 0.75  # of the points must be clear of zero, or a log scale shows mostly error bars
 WIDEST_ZOOM = 0.25  # of the scan; a wider peak is legible as it is
-MOST_ZOOMS = 3
+MOST_ZOOMS = 3  # more panels would not fit across a page
+ENERGY_MARGIN = 0.02  # of the scan, so that no marker touches the frame
+_POINTS_IN_A_ZOOM = 3  # fewer show no shape
+_ROOM_FOR_POINTS = 1.15  # keeps the outermost of them clear of the frame
+_WIDTHS_IN_A_ZOOM = 5  # a peak has fallen to a few percent by then
+_SURROUNDINGS = 0.2  # of the scan: how far to each side a peak is compared with the curve
+_LOWEST_PEAK = 0.05  # of the curve's whole range; a lower one is a ripple
+_WEIGHT_OF_A_DIP = 0.01  # against a peak, or the gap between two peaks would hide them both
+_NO_SPAN = 1e-10  # relative; values this close differ by rounding alone
+_SPAN_OF_ONE_VALUE = 0.02  # relative; an axis needs some length
 
 
-def suits_log_scale(channel: ChannelResult) -> bool:
-    """Whether the values span decades, and few enough points would fall off a logarithmic axis."""
-    heights = channel.model if np.isfinite(channel.model).all() else channel.cross_section
-    spans_decades = heights.min() > 0 and heights.max() > LOG_FROM_RATIO * heights.min()
-    return bool(spans_decades and np.mean(channel.cross_section > 0) > 0.7)
+def suits_log_scale(channels: Sequence[ChannelResult]) -> bool:
+    """Whether the measured values span decades, and few enough of them are compatible with zero.
+
+    The model has no say: its tails may fall by decades where the data only scatter around zero.
+    """
+    values = np.concatenate([channel.cross_section for channel in channels])
+    errors = np.concatenate([channel.error for channel in channels])
+    clear_of_zero = values > errors
+    if np.mean(clear_of_zero) < LEAST_CLEAR_SHARE:
+        return False
+    highest, lowest = np.max((values - errors)[clear_of_zero]), np.min(values[clear_of_zero])
+    return bool(highest > LOG_FROM_RATIO * lowest)
 
 
 def padded(values: Array, below: float, above: float) -> Range:
@@ -25,34 +44,54 @@ def padded(values: Array, below: float, above: float) -> Range:
         return 0.0, 1.0
     low, high = float(values.min()), float(values.max())
     span = high - low
-    if span <= 1e-10 * abs(high):
-        span = 0.02 * abs(high) or 1.0
+    if span <= _NO_SPAN * abs(high):
+        span = _SPAN_OF_ONE_VALUE * abs(high) or 1.0
     return low - below * span, high + above * span
 
 
-def energy_range(channel: ChannelResult) -> Range:
-    ends = np.concatenate([channel.energy - channel.energy_error, channel.energy + channel.energy_error])
-    return padded(ends, 0.02, 0.02)
+def energy_range(channels: Sequence[ChannelResult]) -> Range:
+    """The energies of all points with their error bars, and a margin."""
+    ends = [channel.energy + side * channel.energy_error for channel in channels for side in (-1, 1)]
+    return padded(np.concatenate(ends), ENERGY_MARGIN, ENERGY_MARGIN)
 
 
-def peak_ranges(channel: ChannelResult, curve: Curve | None) -> list[Range]:
-    """The surroundings of each peak or dip that is too narrow to see in the whole scan, and has points."""
-    if curve is None or len(channel.rows) < 4:
+def peak_ranges(channels: Sequence[ChannelResult], curves: Sequence[Curve]) -> list[Range]:
+    """The surroundings of each peak or dip that is too narrow to see in the whole scan, and has points.
+
+    Parameters
+    ----------
+    channels
+        The points in a panel.
+    curves
+        The curves in that panel.
+
+    Returns
+    -------
+    list of (low, high)
+        Ranges of energy in rising order, which do not overlap.
+    """
+    energies = np.concatenate([channel.energy for channel in channels])
+    if len(energies) <= _POINTS_IN_A_ZOOM:
         return []
-    first, last = energy_range(channel)
-    shown = np.isfinite(curve.value) & (curve.energy >= first) & (curve.energy <= last)
-    energy, value = curve.energy[shown], curve.value[shown]
-    widest, reach = WIDEST_ZOOM * (last - first), (last - first) / 5
-    features = [*_narrow_peaks(energy, value, reach), *_narrow_peaks(energy, -value, reach)]
+    first, last = energy_range(channels)
+    features = [feature for curve in curves for feature in _narrow_features(curve, first, last)]
     ranges: list[Range] = []
     for _, left, right in sorted(features, reverse=True):
         centre = (left + right) / 2
-        third_point = np.sort(np.abs(channel.energy - centre))[2]
-        half = max(2.5 * (right - left), 1.15 * third_point)
+        outermost_point = np.sort(np.abs(energies - centre))[_POINTS_IN_A_ZOOM - 1]
+        half = max(_WIDTHS_IN_A_ZOOM * (right - left) / 2, _ROOM_FOR_POINTS * outermost_point)
         low, high = max(centre - half, first), min(centre + half, last)
-        if 2 * half < widest and all(high < start or low > end for start, end in ranges):
+        is_narrow = 2 * half < WIDEST_ZOOM * (last - first)
+        if is_narrow and all(high < start or low > end for start, end in ranges):
             ranges.append((low, high))
     return sorted(ranges[:MOST_ZOOMS])
+
+
+def _narrow_features(curve: Curve, first: float, last: float) -> list[tuple[float, float, float]]:
+    shown = np.isfinite(curve.value) & (curve.energy >= first) & (curve.energy <= last)
+    energy, value = curve.energy[shown], curve.value[shown]
+    reach = _SURROUNDINGS * (last - first)
+    return [*_narrow_peaks(energy, value, reach), *_narrow_peaks(energy, -value, reach)]
 
 
 def _narrow_peaks(energy: Array, value: Array, reach: float) -> list[tuple[float, float, float]]:
@@ -62,9 +101,9 @@ def _narrow_peaks(energy: Array, value: Array, reach: float) -> list[tuple[float
         start, end = np.searchsorted(energy, [energy[top] - reach, energy[top] + reach])
         before, after = value[start : top + 1], value[top:end]
         height = value[top] - max(before.min(), after.min())
-        if height > 0.05 * np.ptp(value) and value[top] >= value[start:end].max():
+        if height > _LOWEST_PEAK * np.ptp(value) and value[top] >= value[start:end].max():
             half = value[top] - height / 2
             left, right = top - np.argmax(before[::-1] < half), top + np.argmax(after < half)
-            # A dip counts for less than a peak, or the gap between two peaks would hide them both.
-            peaks.append((float(height * (1 if value[top] > 0 else 0.01)), energy[left], energy[right]))
+            weight = 1 if value[top] > 0 else _WEIGHT_OF_A_DIP
+            peaks.append((float(height * weight), energy[left], energy[right]))
     return peaks

@@ -11,17 +11,37 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from scanfit.arrays import Array
 from scanfit.reporting.plots import style
 from scanfit.reporting.plots.ranges import padded
 from scanfit.reporting.rounding import Rounding, with_error
-from scanfit.results.contents import estimates_of
-from scanfit.results.studies import Comparison, Contour, Profile, Toys
+from scanfit.results.contents import estimates_of, names_with_pulls
+from scanfit.results.studies import Comparison, Contour, Profile, PullSummary, Toys
 
-_HIGHEST_PROFILE = 30
+_HIGHEST_PROFILE = 30  # in Δχ²: just above five standard deviations
+_PULL_RANGE = 5  # honest errors put less than one toy in a million beyond it
+_MANY_TOYS = 500  # from here on, twice as many bins are still well filled
 
 
 def profile(study: Profile, ax: Axes | None = None) -> Axes:
-    """Δχ² along one parameter, beside the parabola that the HESSE error stands for."""
+    """Draw Δχ² along one parameter, beside the parabola that the HESSE error stands for.
+
+    Parameters
+    ----------
+    study
+        The result of `Analysis.profile`. If it has an upper limit, that is drawn too.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> plot.profile(analysis.profile("mass"))
+    """
     ax = style.axes_or_new(ax)
     ax.plot(study.values, study.delta_chi2, "o-", color=style.BLUE, markersize=3, label="Profile", zorder=3)
     low, high = padded(style.finite(study.values), 0.02, 0.02)
@@ -34,7 +54,7 @@ def profile(study: Profile, ax: Axes | None = None) -> Axes:
         interval = (study.best + study.lower, study.best + study.upper)
         ax.axvspan(*interval, color=style.BLUE, alpha=0.12, linewidth=0, label=r"$\Delta\chi^2 < 1$")
     if study.upper_limit is not None and study.confidence_level is not None:
-        limit = Rounding.of(study.best, study.error).value(study.upper_limit)
+        limit = Rounding.of(study.best, study.error).upper_limit(study.upper_limit)
         label = f"< {limit} at {100 * study.confidence_level:g}% CL"
         ax.axvline(study.upper_limit, color=style.RED, linestyle="-.", linewidth=1.2, label=label)
     heights = style.finite(study.delta_chi2)
@@ -55,18 +75,29 @@ def _name_axis(ax: Axes, axis: str, label: str) -> None:
 
 
 def contour(study: Contour, ax: Axes | None = None) -> Axes:
-    """The confidence regions of two parameters. Crosses mark where a fit failed."""
+    """Draw the confidence regions of two parameters. Crosses mark where a fit failed.
+
+    Parameters
+    ----------
+    study
+        The result of `Analysis.contour`.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax = style.axes_or_new(ax)
     (best,) = ax.plot(*study.best, "+", color="black", markersize=10, mew=1.5, label="Best fit", zorder=4)
     handles = [best]
     for (level, height), dashes in zip(study.levels.items(), cycle(style.LINE_STYLES)):
         lines = study.lines.get(level, ())
         # An open line, or a region that surrounds its lines, has no inside to shade.
-        if (
-            lines
-            and all(np.array_equal(line[0], line[-1]) for line in lines)
-            and study.delta_chi2[0, 0] > height
-        ):
+        are_closed = all(np.array_equal(line[0], line[-1]) for line in lines)
+        corner_is_outside = study.delta_chi2[0, 0] > height
+        if lines and are_closed and corner_is_outside:
             region = Path.make_compound_path(*(Path(line, closed=True) for line in lines))
             ax.add_patch(PathPatch(region, color=style.BLUE, alpha=0.18, linewidth=0))
         for line in lines:
@@ -84,14 +115,39 @@ def contour(study: Contour, ax: Axes | None = None) -> Axes:
 
 
 def toys(study: Toys, parameter: str | None = None, ax: Axes | None = None) -> Axes:
-    """One parameter's pulls over the toys, against the unit Gaussian of a fit with honest errors."""
+    """Draw one parameter's pulls over the toys, against the unit Gaussian of a fit with honest errors.
+
+    Parameters
+    ----------
+    study
+        The result of `Analysis.toys`.
+    parameter
+        A free parameter or a derived quantity. It may be left out if there is only one.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     parameter, summary = style.chosen("parameter", parameter, study.parameters)
     ax = style.axes_or_new(ax)
-    pulls = study.pulls(parameter)
-    edges = np.linspace(-5, 5, 21 if len(pulls) < 500 else 41)
+    if parameter in names_with_pulls(study):
+        _draw_pulls(ax, study.pulls(parameter), summary)
+    else:
+        style.say_in_the_middle(ax, "No pull is defined")
+    ax.set(xlim=(-_PULL_RANGE, _PULL_RANGE), ylabel="Toys")
+    without_unit = re.sub(r"\s+\[[^][$]*]$", "", study.labels.get(parameter, ""))
+    ax.set_xlabel(f"Pull of {style.label_text(parameter, without_unit)}")
+    return ax
+
+
+def _draw_pulls(ax: Axes, pulls: Array, summary: PullSummary) -> None:
+    edges = np.linspace(-_PULL_RANGE, _PULL_RANGE, 21 if len(pulls) < _MANY_TOYS else 41)
     counts, _ = np.histogram(pulls, edges)
     mplhep.histplot(counts, edges, ax=ax, histtype="fill", color=style.BLUE, alpha=0.6, flow="none")
-    grid = np.linspace(-5, 5, 200)
+    grid = np.linspace(-_PULL_RANGE, _PULL_RANGE, 200)
     expected = len(pulls) * (edges[1] - edges[0]) * np.exp(-(grid**2) / 2) / math.sqrt(2 * math.pi)
     ax.plot(grid, expected, color=style.RED, linewidth=1.3)
     lines = [
@@ -99,15 +155,13 @@ def toys(study: Toys, parameter: str | None = None, ax: Axes | None = None) -> A
         f"Width {with_error(summary.pull_width, summary.pull_width_error)}",
     ]
     if outside := len(pulls) - counts.sum():
-        lines.append(f"{outside} beyond ±5")
+        lines.append(f"{outside} beyond ±{_PULL_RANGE}")
     ax.text(0.04, 0.95, "\n".join(lines), transform=ax.transAxes, va="top", fontsize="small")
-    ax.set(xlim=(-5, 5), ylim=(0, 1.45 * max(counts.max(), expected.max(), 1)), ylabel="Toys")
-    without_unit = re.sub(r"\s+\[[^][$]*]$", "", study.labels.get(parameter, ""))
-    ax.set_xlabel(f"Pull of {style.label_text(parameter, without_unit)}")
-    return ax
+    ax.set_ylim(0, 1.45 * max(counts.max(), expected.max(), 1))
 
 
 def comparison_size(study: Comparison) -> tuple[float, float]:
+    """The width and the height in inches that the comparison of methods needs."""
     return 7.0, 1.8 + 0.6 * len(_compared(study))
 
 
@@ -117,7 +171,20 @@ def _compared(study: Comparison) -> list[str]:
 
 
 def comparison(study: Comparison, ax: Axes | None = None) -> Axes:
-    """Each method's values and errors, measured from those of the first method and in its errors."""
+    """Draw each method's values and errors, measured from those of the first method and in its errors.
+
+    Parameters
+    ----------
+    study
+        The result of `Analysis.compare`.
+    ax
+        The axes to draw on. Without them, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
     ax = style.axes_or_new(ax, comparison_size(study))
     (first_method, first), names = next(iter(study.results.items())), _compared(study)
 

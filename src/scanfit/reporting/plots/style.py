@@ -27,7 +27,8 @@ BLUE, ORANGE, RED, GREY = COLORS[:4]
 BAND = "#e6e9e9"
 DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))
 LINE_STYLES: tuple[Any, ...] = ("-", *DASHES)
-LONGEST_TEXT = 40
+USUAL_SIZE = (6.4, 4.8)  # inches
+LONGEST_TEXT = 40  # characters; a longer name would push the axes out of the figure
 _PLAIN_POWERS = (-4, 6)  # between these powers of ten, tick labels are written out
 
 # mplhep's ROOT style, at sizes that stay legible in one column of a journal.
@@ -63,6 +64,7 @@ def label_text(name: str, label: str | None = None) -> str:
 
 
 def parameter_labels(result: Result, names: Iterable[str]) -> list[str]:
+    """The label to draw for each of these parameters or derived quantities."""
     estimates = estimates_of(result)
     return [label_text(name, estimates[name].label) for name in names]
 
@@ -84,7 +86,8 @@ def new_figure(size: tuple[float, float]) -> Figure:
     return pyplot.figure(figsize=size, layout="constrained")
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.4, 4.8)) -> Axes:
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = USUAL_SIZE) -> Axes:
+    """The given axes, or else those of a new figure of this size in inches."""
     return new_figure(size).add_subplot() if ax is None else ax
 
 
@@ -122,11 +125,18 @@ def name_ticks(ax: Axes, axis: str, names: list[str], **text: Any) -> None:
 
 
 def mark_invalid(ax: Axes, valid: bool) -> None:
+    """Write a warning across the axes unless the fit is valid."""
     if not valid:
         box = {"facecolor": "white", "edgecolor": RED, "alpha": 0.85}
         ax.text(0.5, 0.5, "FIT NOT VALID", transform=ax.transAxes, ha="center", color=RED, bbox=box, zorder=9)
 
 
+def say_in_the_middle(ax: Axes, text: str) -> None:
+    """Explain why the axes are empty."""
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", fontsize="small")
+
+
 def finite(*arrays: Array) -> Array:
+    """The finite numbers of all arrays, as one flat array."""
     values: Array = np.concatenate([np.ravel(array) for array in arrays])
     return values[np.isfinite(values)]

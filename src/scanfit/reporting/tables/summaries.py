@@ -6,22 +6,33 @@ from collections.abc import Mapping
 from scanfit.errors import counted
 from scanfit.reporting.rounding import Rounding, fixed, plain, with_error
 from scanfit.reporting.tables import fit as fit_tables
-from scanfit.reporting.tables.fit import (
-    count_cell,
-    error_cell,
-    remarks,
-    signed_cell,
-    value_cell,
-)
+from scanfit.reporting.tables.channels import chi2_table, energy_head, labelled, pull_table, shared_columns
+from scanfit.reporting.tables.fit import remarks
+from scanfit.reporting.tables.number_cells import count_cell, error_cell, sigma_cell, signed_cell, value_cell
 from scanfit.reporting.tables.table import EMPTY, Cell, Summary, Table, cells
 from scanfit.results.check import Check
 from scanfit.results.contents import estimates_of
 from scanfit.results.displayed import Displayed
 from scanfit.results.fit import Result
+from scanfit.results.labels import with_unit
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
+
+_ON_THE_EDGE = 1e-9  # of a grid's width: rounding alone keeps a line this far from the edge
 
 
 def summary_of(record: Displayed) -> Summary:
+    """All that is shown of a record, before any medium renders it.
+
+    Parameters
+    ----------
+    record
+        A result, a check or a study.
+
+    Returns
+    -------
+    Summary
+        Its title, verdict, tables and warnings.
+    """
     match record:
         case Result():
             return _result(record)
@@ -52,7 +63,8 @@ def _result(result: Result) -> Summary:
     makers = (
         fit_tables.parameter_table,
         fit_tables.budget_table,
-        fit_tables.pull_table,
+        chi2_table,
+        pull_table,
         fit_tables.shift_table,
     )
     tables = [make(result) for make in makers]
@@ -60,42 +72,46 @@ def _result(result: Result) -> Summary:
 
 
 def _check(check: Check) -> Summary:
-    channels = [
+    sources = Table(
+        "Sources of uncertainty", cells("Source", "Kind"), [cells(*row) for row in check.sources.items()]
+    )
+    points = counted(sum(len(channel.rows) for channel in check.channels.values()), "point")
+    free = counted(sum(not start.fixed for start in check.parameters.values()), "free parameter")
+    verdict = f"{points} in {counted(len(check.channels), 'channel')}, {free}."
+    verdict += f" At the starting values χ² = {fixed(check.chi2, 2)}."
+    return Summary(check.title, verdict, [_channel_ranges(check), _starts(check), sources], check.warnings)
+
+
+def _channel_ranges(check: Check) -> Table:
+    quantity, own = shared_columns(check.channels, check.units)
+    rows = [
         [
             Cell(name, label=channel.label),
             Cell(channel.scan),
             count_cell(len(channel.rows)),
             _span(channel.energy.min(), channel.energy.max(), 7),
+            own[name],
             _span(channel.cross_section.min(), channel.cross_section.max(), 4),
             _span(channel.model.min(), channel.model.max(), 4),
         ]
         for name, channel in check.channels.items()
     ]
-    parameters = [
+    heads = ["Channel", "Scan", "Points", energy_head(check.units), "Quantity"]
+    heads += [with_unit(quantity.label, quantity.unit), with_unit("Model", quantity.unit)]
+    return Table("Channels", [labelled(head) for head in heads], rows)
+
+
+def _starts(check: Check) -> Table:
+    rows = [
         [
             Cell(name, label=start.label),
             _number(start.value),
             Cell(f"± {plain(start.error)}", start.error) if start.error > 0 else EMPTY,
-            Cell("fixed" * start.fixed),
+            Cell("fixed" if start.fixed else ""),
         ]
         for name, start in check.parameters.items()
     ]
-    unit = check.units.cross_section
-    header = cells(
-        "Channel", "Scan", "Points", fit_tables.energy_head(check.units), f"σ [{unit}]", f"Model [{unit}]"
-    )
-    tables = [
-        Table("Channels", header, channels),
-        Table("Parameters", cells("Parameter", "Start", "Constraint", "Note"), parameters),
-        Table(
-            "Sources of uncertainty", cells("Source", "Kind"), [cells(*row) for row in check.sources.items()]
-        ),
-    ]
-    points = counted(sum(len(channel.rows) for channel in check.channels.values()), "point")
-    free = counted(sum(not start.fixed for start in check.parameters.values()), "free parameter")
-    verdict = f"{points} in {counted(len(channels), 'channel')}, {free}."
-    verdict += f" At the starting values χ² = {fixed(check.chi2, 2)}."
-    return Summary(check.title, verdict, tables, check.warnings)
+    return Table("Parameters", cells("Parameter", "Start", "Constraint", "Note"), rows)
 
 
 def _span(low: float, high: float, digits: int) -> Cell:
@@ -113,7 +129,7 @@ def _profile(profile: Profile) -> Summary:
         rows.append([Cell(f"{side} error (Δχ² = 1)"), found])
     if profile.upper_limit is not None and profile.confidence_level is not None:
         name = f"Upper limit at {100 * profile.confidence_level:g}% CL"
-        rows.append([Cell(name), value_cell(profile.upper_limit, rounding)])
+        rows.append([Cell(name), Cell(rounding.upper_limit(profile.upper_limit), profile.upper_limit)])
     if profile.null is not None and profile.null_delta_chi2 is not None:
         name = f"Δχ² at {plain(profile.null)} (ndf = {profile.null_ndf})"
         rows.append([Cell(name), Cell(fixed(profile.null_delta_chi2, 2), profile.null_delta_chi2)])
@@ -151,12 +167,12 @@ def _extent(reach: list[float], first: float, last: float) -> Cell:
         return Cell("no line")
     low, high = min(reach), max(reach)
     rounding = Rounding.of(high, (high - low) / 4)
-    margin = 1e-9 * (last - first)
+    margin = _ON_THE_EDGE * (last - first)
     cut = " (cut by the grid)" if low <= first + margin or high >= last - margin else ""
     return Cell(f"{rounding.value(low)} to {rounding.value(high)}{cut}", low)
 
 
-def _side_by_side(results: Mapping[str, Result]) -> Table:
+def side_by_side(results: Mapping[str, Result]) -> Table:
     """A column for each fit."""
     fits = results.values()
     rows = [
@@ -177,6 +193,7 @@ def _side_by_side(results: Mapping[str, Result]) -> Table:
 
 
 def solution_name(found: Solutions, index: int) -> str:
+    """What the solution at this index is called; the first is 'Solution 1'."""
     return f"Solution {index + 1}" + (" (local minimum)" if index >= found.equally_good else "")
 
 
@@ -188,7 +205,7 @@ def _solutions(found: Solutions) -> Summary:
     verdict += f", from {counted(found.starts, 'start')}."
     verdict += f" Method {found.solutions[0].method}." if results else ""
     warnings = [*found.warnings, *_warnings_of(results, found.warnings)]
-    return Summary("Solutions", verdict, [_side_by_side(results)], warnings, sound=bool(results))
+    return Summary("Solutions", verdict, [side_by_side(results)], warnings, sound=bool(results))
 
 
 def _warnings_of(results: Mapping[str, Result], shown: tuple[str, ...] = ()) -> list[str]:
@@ -230,10 +247,7 @@ def _comparison(comparison: Comparison) -> Summary:
     rows = [
         [
             Cell(name, label=base.label),
-            *(
-                fit_tables.sigma_cell((estimates_of(fit)[name].value - base.value) / base.error)
-                for _, fit in others
-            ),
+            *(sigma_cell((estimates_of(fit)[name].value - base.value) / base.error) for _, fit in others),
         ]
         for name, base in estimates_of(reference).items()
         if not base.fixed and base.error > 0 and others
@@ -244,5 +258,5 @@ def _comparison(comparison: Comparison) -> Summary:
     verdict = f"NOT VALID: {', '.join(failed)}." if failed else "All fits are valid."
     if "uncorrelated" in results:
         verdict += " 'uncorrelated' is chi2 without the terms between channels."
-    tables = [_side_by_side(results), shifts]
+    tables = [side_by_side(results), shifts]
     return Summary("Comparison of methods", verdict, tables, _warnings_of(results), sound=not failed)

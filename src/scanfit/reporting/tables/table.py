@@ -1,7 +1,7 @@
 """The one model of a table that the terminal, notebooks, the report, LaTeX and CSV all render."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 
@@ -16,13 +16,26 @@ class Cell:
 
 @dataclass(frozen=True)
 class Table:
-    """`about` names the channel that a table is about, if any. The first column names the rows."""
+    """Rows of cells under a header. The first column names the rows.
+
+    Attributes
+    ----------
+    title, header, rows
+        What is shown.
+    note
+        An explanation, which a medium may leave out.
+    about
+        The channel that the table is about, if any.
+    caveat
+        A limit on the use of the numbers, which goes with them into every medium.
+    """
 
     title: str
     header: Sequence[Cell]
     rows: Sequence[Sequence[Cell]]
     note: str = ""
     about: Cell | None = None
+    caveat: str = ""
 
     @cached_property
     def numeric(self) -> list[bool]:
@@ -32,9 +45,10 @@ class Table:
     def part(self, columns: Sequence[int]) -> "Table":
         """The same table with only these columns."""
         rows = [[row[column] for column in columns] for row in self.rows]
-        return Table(self.title, [self.header[column] for column in columns], rows, self.note, self.about)
+        return replace(self, header=[self.header[column] for column in columns], rows=rows)
 
     def without_empty_columns(self) -> "Table":
+        """The same table without the columns in which no row has any text."""
         return self.part([i for i in range(len(self.header)) if any(row[i].text for row in self.rows)])
 
 
@@ -53,4 +67,5 @@ EMPTY = Cell("")
 
 
 def cells(*texts: str) -> list[Cell]:
+    """A cell of plain text for each text."""
     return [Cell(text) for text in texts]

@@ -1,0 +1,197 @@
+"""Draw a view on one pair of axes: its frame, points, curves and pulls."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import is_color_like
+from matplotlib.lines import Line2D
+
+from scanfit.arrays import Array, Mask
+from scanfit.errors import InputError
+from scanfit.reporting.plots import style
+from scanfit.reporting.plots.ranges import Range, energy_range, padded, suits_log_scale
+from scanfit.reporting.plots.views import Series, View
+from scanfit.results.labels import with_unit
+from scanfit.results.points import ChannelResult, Curve
+
+_CROWDED = 100  # points, from which on markers are small
+_BELOW_THE_DATA = 3  # the factor by which a log scale reaches below the smallest value that was resolved
+_LOG_MARGINS, _LINEAR_MARGINS = (0.06, 0.1), (0.08, 0.14)  # below and above; the legend needs room
+# A linear scale starts at zero if the lowest point lies in this part of its height.
+# Any lower, and the frame would cut its marker in half.
+_NEAR_ZERO = (0.02, 0.3)
+_LEAST_PULL_RANGE = 3.2  # shows the band of ±2 with room around it
+
+Entries = list[tuple[Artist | tuple[Artist, ...], str]]
+
+
+def scale_of(view: View, asked: str | None, usual: str | None = None) -> str:
+    """The scale that the caller asks for, or a channel's own, or the `usual` one, or that of the data."""
+    own = next(filter(None, (channel.style.get("scale") for channel in view.channels)), None)
+    scale = asked or own or usual or ("log" if suits_log_scale(view.channels) else "linear")
+    if scale not in ("log", "linear"):
+        raise InputError(f"a plot's scale is 'log' or 'linear', not {scale!r}")
+    return scale
+
+
+def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, whole_components: bool = False) -> Entries:
+    """Draw the points and the curves of a view.
+
+    Parameters
+    ----------
+    ax
+        The axes to draw on.
+    view
+        What to draw.
+    shown
+        The range of energies.
+    scale
+        "log" or "linear".
+    whole_components
+        Whether the vertical range must hold the components too, which may be far higher than their sum.
+
+    Returns
+    -------
+    list
+        The entries for a legend.
+    """
+    curves = [series.curve for series in view.series if series.curve is not None]
+    draw_frame(ax, view, shown, scale, curves, whole_components=whole_components)
+    if len(view.series) == 1:
+        (series,) = view.series
+        data: Entries = [(draw_points(ax, series.points), series.name)]
+        return [*data, *_draw_model(ax, series, shown, style.RED, view.model), *_draw_components(ax, curves)]
+    entries: Entries = []
+    for series in view.series:
+        entries.append((draw_points(ax, series.points), series.name))
+        _draw_model(ax, series, shown, _markers(series.points)["color"], view.model)
+    entries.append((Line2D([], [], color="black", linewidth=1.4), view.model))
+    return [*entries, *_draw_components(ax, curves)]
+
+
+def draw_legend(ax: Axes, entries: Entries, **look: Any) -> None:
+    """A legend where it hides least. `look` goes to matplotlib."""
+    handles, labels = zip(*entries, strict=True)
+    # The space keeps matplotlib from dropping a name that starts with an underscore.
+    spaced = [f" {label}" for label in labels]
+    ax.legend(handles, spaced, loc="best", frameon=False, handletextpad=0.4, **look)
+
+
+def draw_pulls(ax: Axes, view: View) -> None:
+    """The pulls of a view's points, over bands of one and two standard deviations."""
+    pulls = style.finite(*(channel.pull for channel in view.channels))
+    reach = max(_LEAST_PULL_RANGE, 1.2 * np.abs(pulls).max(initial=0))
+    if len(pulls):
+        ax.axhspan(-2, 2, color=style.BAND, alpha=0.5, linewidth=0, zorder=0)
+        ax.axhspan(-1, 1, color=style.BAND, linewidth=0, zorder=0)
+        ax.axhline(0, color=style.RED, linewidth=0.8)
+    else:
+        style.say_in_the_middle(ax, "No pull is defined")
+    for channel in view.channels:
+        ax.plot(channel.energy, channel.pull, **_markers(channel))
+    ax.set_ylim(-reach, reach)
+    ax.set_ylabel("Pull", loc="center")
+    style.whole_numbers(ax, "y", 4)
+    ax.set_yticks([], minor=True)
+    if len(ax.get_shared_x_axes().get_siblings(ax)) == 1:
+        ax.set_xlim(energy_range(view.channels))
+    _energy_axis(ax, view)
+
+
+def draw_points(ax: Axes, points: ChannelResult) -> Any:
+    """A channel's points with both error bars, on axes whose range is set. Returns their artist."""
+    markers = _markers(points)
+    bars = {"elinewidth": 1.0 if len(points.rows) < _CROWDED else 0.3, **markers}
+    energy_error = points.energy_error if points.energy_error.any() else None
+    data = ax.errorbar(points.energy, points.cross_section, points.error, energy_error, **bars)
+    if ax.get_yscale() == "log":
+        # A point at or near zero has no place on this axis, so it is marked at the lower edge.
+        lost = points.energy[points.cross_section < ax.get_ylim()[0]]
+        markers |= {"marker": "v", "markerfacecolor": "white", "markersize": 6}
+        ax.plot(lost, np.full(len(lost), 0.02), transform=ax.get_xaxis_transform(), **markers)
+    return data
+
+
+def draw_frame(
+    ax: Axes, view: View, shown: Range, scale: str, curves: Sequence[Curve], *, whole_components: bool = False
+) -> None:
+    """Set the ranges and the titles of the axes. The arguments are those of `draw_view`.
+
+    The vertical range holds the data and the `curves`, whatever their error bands do.
+    """
+    inside = [(channel, _within(channel.energy, shown)) for channel in view.channels]
+    values = np.concatenate([channel.cross_section[mask] for channel, mask in inside])
+    errors = np.concatenate([channel.error[mask] for channel, mask in inside])
+    fitted = [channel.model[mask] for channel, mask in inside]
+    for curve in curves:
+        lines = [curve.value, *(curve.components.values() if whole_components else ())]
+        fitted += [line[_within(curve.energy, shown)] for line in lines]
+    heights = style.finite(values - errors, values + errors, *fitted)
+    # A value below its own error says only that the truth is below about that error.
+    resolved = style.finite(np.maximum(values, errors))
+    if scale == "log" and np.any(resolved > 0):
+        floor = resolved[resolved > 0].min() / _BELOW_THE_DATA
+        low, high = padded(np.log10(np.maximum(heights, floor)), *_LOG_MARGINS)
+        ax.set_yscale("log")
+        ax.set_ylim(10**low, 10**high)
+    else:
+        low, high = padded(heights, *_LINEAR_MARGINS)
+        starts_at_zero = _NEAR_ZERO[0] * high < heights.min(initial=np.inf) < _NEAR_ZERO[1] * high
+        ax.set_ylim(0 if starts_at_zero else low, high)
+        style.whole_numbers(ax, "y", 7)
+    ax.set_xlim(shown)
+    _energy_axis(ax, view)
+    title = with_unit(view.quantity.label, view.quantity.unit)
+    ax.set_ylabel(style.label_text(title, title))
+
+
+def _markers(points: ChannelResult) -> dict[str, Any]:
+    color, marker = points.style.get("color", ""), points.style.get("marker", "o")
+    return {
+        "color": color if color and is_color_like(color) else "black",
+        "marker": marker if marker in Line2D.markers else "o",
+        "markersize": 4.5 if len(points.rows) < _CROWDED else 1.5,
+        "linestyle": "none",
+        "zorder": 4,
+    }
+
+
+def _energy_axis(ax: Axes, view: View) -> None:
+    ax.set_xlabel(rf"$\sqrt{{s}}$ [{view.result.units.energy}]")
+    style.whole_numbers(ax, "x", 7)
+
+
+def _draw_model(ax: Axes, series: Series, shown: Range, color: str, name: str) -> Entries:
+    points, curve = series.points, series.curve
+    if curve is None or np.count_nonzero(np.isfinite(curve.value) & _within(curve.energy, shown)) < 2:
+        # Without a curve, the model is known at the points alone.
+        (marks,) = ax.plot(points.energy, points.model, "_", color=color, markersize=14, mew=1.6)
+        return [(marks, name)]
+    low, high = curve.value - curve.error, curve.value + curve.error
+    band = ax.fill_between(curve.energy, low, high, color=color, alpha=0.22, linewidth=0)
+    on_top = 3 if len(points.rows) < _CROWDED else 5
+    (line,) = ax.plot(curve.energy, curve.value, color=color, linewidth=1.4, zorder=on_top)
+    return [((band, line), rf"{name} $\pm\,1\sigma$") if np.any(curve.error > 0) else (line, name)]
+
+
+def _draw_components(ax: Axes, curves: Sequence[Curve]) -> Entries:
+    """Components of one name look alike in all curves. With several curves, colours stand for those."""
+    names = dict.fromkeys(name for curve in curves for name in curve.components)
+    colors = [color for color in style.COLORS if color != style.RED] if len(curves) == 1 else ["dimgrey"]
+    entries: Entries = []
+    for name, color, dashes in zip(names, cycle(colors), cycle(style.DASHES)):
+        lines = [
+            ax.plot(curve.energy, curve.components[name], color=color, linestyle=dashes, linewidth=1.3)[0]
+            for curve in curves
+            if name in curve.components
+        ]
+        entries.append((lines[0], style.label_text(name, name)))
+    return entries
+
+
+def _within(energy: Array, shown: Range) -> Mask:
+    return (energy >= shown[0]) & (energy <= shown[1])
