@@ -3,7 +3,7 @@ import re
 import shutil
 import subprocess
 import tomllib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -16,7 +16,10 @@ import scanfit
 from scanfit.errors import InputError
 from scanfit.exporting import export
 from scanfit.readers.inputs import Inputs
-from scanfit.reporting.exports import hepdata
+from scanfit.reporting.exports import hepdata, hepdata_format
+from scanfit.reporting.exports.latex_text import typeset
+from scanfit.results.labels import parse_math
+from scanfit.results.points import Uncertainty
 
 
 def rows(path):
@@ -134,7 +137,8 @@ def test_latex_keeps_labels_and_escapes_the_rest(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 @pytest.mark.parametrize(
-    "make", [records.hostile_result, lambda: records.result(("π⁺π⁻ 中",), np.arange(3050, 3120))]
+    "make",
+    [records.hostile_result, records.two_scans, lambda: records.result(("π⁺π⁻ 中",), np.arange(3050, 3120))],
 )
 def test_latex_compiles(make, tmp_path):
     export(make(), latex=tmp_path)
@@ -161,3 +165,93 @@ def test_a_refused_export_writes_nothing(tmp_path):
     with pytest.raises(InputError, match="is not a folder"):
         export(records.result(), hepdata=tmp_path / "new", csv=tmp_path / "file")
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def with_many_sources(points, sources):
+    result = records.result(("ee",), np.linspace(3090, 3104, points))
+    random = np.random.default_rng(0)
+    more = {
+        f"source_{i}": Uncertainty(np.zeros(points), random.uniform(size=(points, 1))) for i in range(sources)
+    }
+    channel = replace(result.channels["ee"], uncertainties={**result.channels["ee"].uncertainties, **more})
+    return replace(result, channels={"ee": channel}, sources=result.sources | dict.fromkeys(more, "external"))
+
+
+def test_errors_too_many_for_hepdata_are_grouped_and_attached(tmp_path):
+    result = with_many_sources(1500, 100)
+    export(result, hepdata=tmp_path)
+    assert complaints(tmp_path) == []
+    table = yaml.load((tmp_path / "cross-section-ee.yaml").read_text(), yaml.CSafeLoader)
+    last = {it["label"]: it["symerror"] for it in table["dependent_variables"][0]["values"][-1]["errors"]}
+    shifts = [result.channels["ee"].uncertainties[f"source_{i}"].common[-1, 0] for i in range(100)]
+    assert list(last) == ["statistical", "systematic", "external"]
+    assert last["external"] == pytest.approx(np.linalg.norm(shifts))
+    assert float(rows(tmp_path / "errors-ee.csv")[-1]["SIG: source_99"]) == shifts[-1]
+
+
+def test_a_table_too_large_for_hepdata_is_cut_into_parts(tmp_path, monkeypatch):
+    monkeypatch.setattr(hepdata_format, "MOST_BYTES", 2500)
+    export(records.result(("ee",)), hepdata=tmp_path)
+    assert complaints(tmp_path) == []
+    parts = sorted(tmp_path.glob("covariance.*.yaml"))
+    assert max(part.stat().st_size for part in parts) <= 2500
+    tables = [yaml.safe_load(part.read_text()) for part in parts]
+    values = [it["value"] for table in tables for it in table["dependent_variables"][0]["values"]]
+    np.testing.assert_allclose(values, measured_covariance(records.result())[:10, :10].ravel())
+
+
+def test_files_that_hepdata_would_refuse_are_named(tmp_path, caplog):
+    for _ in range(2):
+        export(records.result(("old",)), hepdata=tmp_path)
+    assert not caplog.text
+    export(records.result(("new",)), hepdata=tmp_path)
+    assert "also holds cross-section-old.yaml." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("label", "expected"),
+    [
+        (r"$a_\bar x$", r"$a_{\bar{x}}$"),
+        (r"$\text{a_b c}$", r"$\text{a\_b c}$"),
+        (r"$\mu^+\mu^- \to J/\psi K$", r"$\mu^+\mu^-\to J/\psi K$"),
+        (r"$π^0 x^2'$", r"$\pi^0x^2{}'$"),
+        (r"$\sqrt[3]{s}$", r"$\sqrt[{3}]{s}$"),
+    ],
+)
+def test_a_label_is_written_as_latex_wants_it(label, expected):
+    assert typeset(label) == expected
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_random_labels_compile(tmp_path):
+    words = [
+        *"xx2{{}}^^__'[]~\"*é中π ",
+        *[r"\bar", r"\hat", r"\overline", r"\frac", r"\sqrt", r"\text", r"\mathrm", r"\mathcal"],
+    ]
+    words += [
+        *[
+            r"\rm",
+            r"\cal",
+            r"\cos",
+            r"\to",
+            r"\,",
+            r"\%",
+            r"\_",
+            r"\prime",
+            r"\text{a_b}",
+            r"\text{\mu$}",
+            r"{x^2}",
+            r"{\bar{x}_1}",
+        ],
+        "\\ ",
+    ]
+    random = np.random.default_rng(1)
+    formulas = (" ".join(random.choice(words, random.integers(1, 8))) for _ in range(20_000))
+    labels = [typeset(f"${formula}$") for formula in formulas if parse_math(formula)]
+    assert len(labels) > 3000
+    labels += [typeset(chr(code)) for code in range(0x2300) if "U+" not in typeset(chr(code))]
+    lines = [r"\documentclass{article}\usepackage{amsmath}\begin{document}", *labels, r"\end{document}"]
+    (tmp_path / "labels.tex").write_text("\n\n".join(lines), "utf-8")
+    command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "labels.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, re.findall(r"(?ms)^!.*?^l\.\d+.*?$", done.stdout)[:5]

@@ -8,6 +8,7 @@ import pytest
 import records
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib import pyplot
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
@@ -16,6 +17,7 @@ from scanfit.errors import InputError
 from scanfit.reporting.plots.gallery import pictures_of
 from scanfit.reporting.plots.ranges import peak_ranges
 from scanfit.reporting.plots.style import label_text
+from scanfit.reporting.plots.views import processes
 from scanfit.results.points import Curve
 from scanfit.storage.root_labels import root_label
 
@@ -119,6 +121,10 @@ def test_an_invalid_fit_is_marked(ax):
         (lambda ax: plot.channel(records.result(), "ee", ax, energies=(3100, 3000)), "from low to high"),
         (lambda ax: plot.correlation(records.bare_result(), ax), "no parameter is free"),
         (lambda ax: plot.budget(records.failed_result(), ax), "no error budget"),
+        (lambda ax: plot.chi2_shares(records.result(), ax), "does not hold each channel's share"),
+        (lambda ax: plot.born(records.failed_result(), "ee", ax), "no Born cross sections for 'ee'"),
+        (lambda ax: plot.process(records.two_scans(), ["late", "pion"], ax), "differ in their observables"),
+        (lambda ax: plot.process(records.two_scans(), [], ax), "list of channels to draw is empty"),
     ],
 )
 def test_what_cannot_be_drawn_is_refused(draw, message, ax):
@@ -162,3 +168,66 @@ assert pyplot.get_fignums() == [1]
 assert dict(matplotlib.rcParams) == before
 """
     subprocess.run([sys.executable, "-c", code, tmp_path], cwd=Path(__file__).parents[1], check=True)
+
+
+def test_the_scale_follows_the_data_and_not_the_models_tails(ax):
+    """A broad peak, measured with errors of a tenth of its height; the model falls by many decades."""
+    result = records.result(("ee",), np.linspace(3092, 3102, 40))
+    model = records.peak(result.channels["ee"].energy)
+    scattered = model + 90 * np.abs(np.random.default_rng(0).normal(size=40))
+    noisy = with_channel(result, model=model, cross_section=scattered, error=np.full(40, 90.0))
+    assert plot.channel(noisy, ax=ax).get_yscale() == "linear"
+    low, _ = plot.channel(noisy, ax=Figure().add_subplot(), scale="log").get_ylim()
+    assert low > 10
+    flat_model = with_channel(result, model=np.full(40, 100.0))
+    assert plot.channel(flat_model, ax=Figure().add_subplot()).get_yscale() == "log"
+
+
+def heights(ax):
+    return [container[0].get_ydata().tolist() for container in ax.containers]
+
+
+def legend(ax):
+    return [text.get_text().strip() for text in ax.get_legend().texts]
+
+
+def test_a_process_shows_all_its_scans(ax):
+    result = records.two_scans()
+    early, late, _ = result.channels.values()
+    plot.process(result, "late", ax)
+    assert heights(ax) == [early.cross_section.tolist(), late.cross_section.tolist()]
+    assert legend(ax) == ["scan", "2018", "Fit", "peak", "continuum"]
+    assert len({container[0].get_color() for container in ax.containers}) == 2
+    assert heights(plot.process(result, ["late"], Figure().add_subplot())) == [late.cross_section.tolist()]
+    assert processes(result) == [["early", "late"], ["pion"]]
+    one_scan = replace(result, channels={"a": early, "b": early})
+    assert processes(one_scan) == [["a"], ["b"]]
+
+
+def test_born_cross_sections_are_drawn_against_the_born_term(ax):
+    result = records.two_scans()
+    early = result.channels["early"]
+    plot.born(result, ["early"], ax)
+    assert heights(ax) == [(early.cross_section / early.correction).tolist()]
+    np.testing.assert_array_equal(ax.lines[-1].get_ydata(), result.curves["early"].born)
+    assert (legend(ax), ax.get_ylabel()) == (["Data", "Born term"], "Born cross section [nb]")
+    without_curve = plot.born(records.result(), "ee", Figure().add_subplot())
+    np.testing.assert_allclose(without_curve.lines[-1].get_ydata(), early.model / early.correction)
+
+
+def test_each_solution_has_a_panel_with_its_components():
+    first = records.result(("ee",))
+    curve = first.curves["ee"]
+    second = replace(
+        first,
+        parameters={**first.parameters, "floor": replace(first.parameters["floor"], value=7.0)},
+        curves={"ee": replace(curve, components={"peak": 50 * curve.value})},
+    )
+    figure = plot.solutions(replace(records.solutions(), solutions=(first, second), equally_good=1)).figure
+    pyplot.close(figure)
+    left, right, table = figure.axes
+    assert [it.get_title("left") for it in (left, right)] == ["Solution 1", "Solution 2 (local)"]
+    np.testing.assert_array_equal(right.lines[-1].get_ydata(), 50 * curve.value)
+    assert left.get_ylim()[1] < 50 * curve.value.max() < right.get_ylim()[1]
+    texts = [text.get_text() for text in table.texts]
+    assert texts[texts.index("floor") :][:3] == ["floor", "0.0 ± 0.5", "7.0 ± 0.5"]

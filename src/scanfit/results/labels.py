@@ -40,9 +40,10 @@ SYMBOLS = {name: _greek_letter(name) for name in _GREEK + _GREEK_CAPITALS} | {
     "geq": "≥",
 }
 MACRO_OF = {symbol: name for name, symbol in SYMBOLS.items()}
+FONT_SWITCHES = ("rm", "cal", "it", "bf")
 _WORDS = ("cos", "sin", "tan", "ln", "log", "exp", "min", "max")
 _CHARACTERS = SYMBOLS | {word: word for word in _WORDS} | {"to": "→", "%": "%", "_": "_", "!": ""}
-_CHARACTERS |= dict.fromkeys((",", ";", " ", "quad"), " ") | dict.fromkeys(("rm", "cal", "it", "bf"), "")
+_CHARACTERS |= dict.fromkeys((",", ";", " ", "quad"), " ") | dict.fromkeys(FONT_SWITCHES, "")
 _FONTS = ("mathrm", "mathcal", "mathit", "mathbf", "text")
 ACCENTS = {"bar": "\u0304", "overline": "\u0305", "tilde": "\u0303", "hat": "\u0302"}
 _DEEPEST = 10  # levels of braces and scripts: more than any label needs, and far less than Python allows

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from scanfit.results.labels import ACCENTS, MACRO_OF, Piece, parse_math, printable, split_math
+from scanfit.results.labels import ACCENTS, FONT_SWITCHES, MACRO_OF, Piece, parse_math, printable, split_math
 
 _ESCAPES = {
     **{special: f"\\{special}" for special in "#$%&_{}"},
@@ -55,7 +55,9 @@ def _sequence(pieces: Sequence[Piece]) -> str:
         text = _piece(piece)
         # To TeX a prime is a superscript, which only further primes and one `^` may follow directly.
         script = {"'": "^", "^": "^", "_": "_"}.get(piece.token)
-        if script is None:
+        if piece.token[1:] in FONT_SWITCHES:
+            pass  # it is no piece to TeX, so a script after it belongs to the piece before it
+        elif script is None:
             taken = "^_" if _lends_its_scripts(text) else ""
         elif script in taken and not (previous == "'" and script == "^"):
             text, taken = "{}" + text, script
