@@ -1,5 +1,7 @@
 """How far the expected values of all channels are from the observed ones, as −2 ln L."""
 
+from copy import copy
+
 import numpy as np
 
 from scanfit.arrays import Array, Indices
@@ -23,17 +25,27 @@ class Deviance:
             group = groups.setdefault(type(used) if used.JOINS else name, [])
             group.append((np.arange(points.start, points.stop), used))
         self._groups = [_joined(group) for group in groups.values()]
-        variance = self.variance(self.observed)
+        variance = self.variances(self.observed)[0]
         if not variance.all():
             where = layout.describe_point(int(np.argmin(variance)))
             raise ModelError(f"the likelihood needs an error on {where}, beside the energy's")
 
-    def variance(self, expected: Array) -> Array:
-        """Of each observed value's own noise, if its mean is `expected`."""
-        variance = np.empty(len(expected))
+    def variances(self, expected: Array) -> Array:
+        """(2, data points): of each value's own noise and of its sideband's, if its mean is `expected`."""
+        variances = np.empty((2, len(expected)))
         for points, observation in self._groups:
-            variance[points] = observation.variance_at(expected[points])
-        return variance
+            variances[0, points] = observation.likelihood_variance(expected[points])
+            variances[1, points] = observation.sideband_variance(expected[points])
+        return variances
+
+    def without_corners(self, expected: Array) -> "Deviance":
+        """A deviance that is the same at `expected`, and smooth around it; this one if it is smooth."""
+        groups = [(points, it.without_corners(expected[points])) for points, it in self._groups]
+        if all(new is old for (_, new), (_, old) in zip(groups, self._groups, strict=True)):
+            return self
+        other = copy(self)
+        other._groups = groups
+        return other
 
     def __call__(self, expected: Array) -> Terms:
         if len(self._groups) == 1:

@@ -70,10 +70,21 @@ class Likelihood:
         self._last, self._anchor = (theta.tobytes(), fresh), None
         return True
 
+    def without_corners(self, theta: Array) -> "Likelihood":
+        """A likelihood that is the same at θ and has no corner nearby; this one if it has none at all."""
+        here = self._profile(theta)
+        smooth = self._solver.deviance.without_corners(self.fitted(theta)[1])
+        if smooth is self._solver.deviance:
+            return self
+        other = copy(self)
+        other._solver.deviance = smooth
+        other._last = theta.tobytes(), other._solver.solve(theta, other._solver.state(theta, here.best))
+        return other
+
     def quadratic(self, theta: Array, vary: Indices, steps: Array) -> Quadratic:
         here, solver = self._profile(theta), self._solver
         jacobian = self._jacobian(theta, here, vary, steps)
-        variance = solver.deviance.variance(here.state.expected)
+        variance = solver.deviance.variances(here.state.expected).sum(axis=0)
         weighted = jacobian / variance[:, None]
         # The nuisance parameters follow θ, and so absorb a part of the curvature.
         local, common = solver.project(here.shifts, weighted)
@@ -85,15 +96,15 @@ class Likelihood:
 
     def linearised(self, theta: Array, vary: Indices, steps: Array) -> Linearised:
         layout, here, deviance = self._layout, self._profile(theta), self._solver.deviance
-        state, site, channel = here.state, layout.sites.site, layout.channel_number[layout.used]
-        variance = deviance.variance(state.expected)
-        noise = np.sqrt(variance)
+        state, site, noise_count = here.state, layout.sites.site, layout.index.noise_count
+        variances = deviance.variances(state.expected)
+        noise, noise_shifts = np.sqrt(variances.sum(axis=0)), layout.noise_shifts(variances, layout.used)
         # For counts and Gaussian values this is the observed value less the expected one.
-        residual = self._force(here) * variance
+        residual = self._force(here) * noise**2
         shifts = -here.shifts
-        shifts[np.arange(len(noise)), channel] = noise
+        shifts[:, :noise_count] = noise_shifts
         local = here.best.local.copy()
-        local[site, channel] = -residual / noise
+        local[:, :noise_count] = layout.sites.total(-noise_shifts * self._force(here)[:, None])
         gaussian_pull = np.abs(state.terms.force) * noise
         skewed = gaussian_pull > TINY_PULL
         true_pull = np.sqrt(np.maximum(state.terms.deviance, 0))

@@ -62,6 +62,17 @@ class Layout:
             shifts[:, self.shifts[name].places] = self.shifts[name].sizes
         return shifts
 
+    def noise_shifts(self, variances: Array, cells: Mask | None = None) -> Array:
+        """The noise as (cells, noise shifts), from its `variances` (2, cells): own, and of the sideband."""
+        own = self.channel_number if cells is None else self.channel_number[cells]
+        shifts = np.zeros((len(own), self.index.noise_count))
+        shifts[np.arange(len(own)), own] = np.sqrt(variances[0])
+        for name, source in self.sources.items():
+            if source.sideband:
+                here = own == list(self.channels).index(str(source.own_to))
+                shifts[here, self.index.local[name]] = -np.sqrt(variances[1, here])
+        return shifts
+
     def channel_of(self, cell: int) -> str:
         return str(list(self.channels)[self.channel_number[cell]])
 

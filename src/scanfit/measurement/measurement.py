@@ -19,8 +19,10 @@ class Measurement:
 
     Attributes
     ----------
-    observed, sigma, noise_variance : arrays, shape (cells,)
-        What was observed, the cross section σ = (N − B)/(L ε f), and the variance of N.
+    observed, sigma : arrays, shape (cells,)
+        What was observed, and the cross section σ = (N − B)/(L ε f).
+    noise_variance : array, shape (2, cells)
+        The variance of N, and that of a B which was counted in a sideband.
     shifts, energy_shifts : arrays, shape (data points, shifts)
         How each shift moves σ and W.
     """
@@ -36,8 +38,8 @@ class Measurement:
         self.observations = observations
         self.observed = np.concatenate([observation.values for observation in observations.values()])
         self.sigma = self._unfold((self.observed - self.layout.inputs["background"])[:, None])[:, 0]
-        self.noise_variance = np.concatenate(
-            [observation.variance() for observation in observations.values()]
+        self.noise_variance = np.hstack(
+            [[it.variance(), it.sideband_variance(None)] for it in observations.values()]
         )
         self.shifts = self.propagate(self.sigma, self.noise_variance)
 
@@ -46,15 +48,35 @@ class Measurement:
         layout = self.layout
         # An input that raises the expected yield lowers the σ that is derived from the observed one.
         shifts = -self.response.shifts(sigma, None)
-        shifts[np.arange(len(sigma)), layout.channel_number] = np.sqrt(noise_variance)
+        shifts[:, : layout.index.noise_count] = layout.noise_shifts(noise_variance)
         return self._unfold(shifts)[layout.used]
 
     def predicted_noise_variance(self, sigma: Array) -> Array:
-        """The variance of each cell's observed value, if the cross sections are `sigma`."""
-        expected, cells = self.response.expected(sigma), self.layout.cells
-        return np.concatenate(
-            [it.variance_at(expected[cells[name]]) for name, it in self.observations.items()]
+        """`noise_variance`, if the cross sections are `sigma`."""
+        return np.hstack(
+            [[it.variance_at(mean), it.sideband_variance(mean)] for it, mean in self._expected(sigma)]
         )
+
+    def _expected(self, sigma: Array) -> list[tuple[Observation, Array]]:
+        """Each observation with what it expects for the cross sections `sigma`."""
+        expected = self.response.expected(sigma)
+        return [(it, expected[self.layout.cells[name]]) for name, it in self.observations.items()]
+
+    @property
+    def is_skewed(self) -> bool:
+        return any(observation.SKEWED for observation in self.observations.values())
+
+    def skew(self, sigma: Array) -> Array:
+        """How far each σ (cells,) would have to move for a χ² to pull on `sigma` as the likelihood does."""
+        moves = []
+        for it, mean in self._expected(sigma):
+            move = np.zeros(len(mean))
+            if it.SKEWED:
+                variance = it.variance() + it.sideband_variance(None)
+                with np.errstate(invalid="ignore", divide="ignore"):  # a value may have no error of its own
+                    move = np.nan_to_num(it.terms(mean).force * variance - (it.values - mean))
+            moves.append(move)
+        return self._unfold(np.concatenate(moves)[:, None])[:, 0]
 
     def predicted_shifts(self, sigma: Array) -> Array:
         """`shifts`, evaluated at the prediction `sigma` (cells,) in place of the measured values."""
@@ -66,8 +88,7 @@ class Measurement:
 
     def expects_nothing(self, sigma: Array) -> Mask:
         """The cells where the cross sections `sigma` put an expected count on its wall at 0."""
-        expected, cells = self.response.expected(sigma), self.layout.cells
-        return np.concatenate([it.at_zero(expected[cells[name]]) for name, it in self.observations.items()])
+        return np.concatenate([it.at_zero(mean) for it, mean in self._expected(sigma)])
 
     def draw_inputs(self, random: np.random.Generator) -> Draw:
         """The true inputs of a toy experiment, around the quoted ones."""

@@ -38,12 +38,14 @@ class Source:
     """One named uncertainty: how it shifts each (scan or channel, input) that it touches.
 
     If it is the error of a channel's observed values, `own_to` names that channel. Its independent part is
-    then the observation's own noise, and only its common shifts are read from here.
+    then the observation's own noise, and only its common shifts are read from here. So is all of the error
+    of a background that was counted in a sideband, which has `sideband` set too.
     """
 
     kind: str
     shifts: Mapping[tuple[str, str], Uncertainty]
     own_to: str | None = None
+    sideband: bool = False
 
     @property
     def common_count(self) -> int:

@@ -13,13 +13,14 @@ from scanfit.uncertainty import Uncertainty
 class ShiftIndex:
     """Gives each shift its place along the second axis of a matrix of shape (points, shifts).
 
-    First comes one place for each channel's own noise, then the other local shifts, then the common ones.
-    A local shift stands for an independent draw at every scan point.
+    First comes one place for each channel's own noise and for each sideband's, then the other local
+    shifts, then the common ones. A local shift stands for an independent draw at every scan point.
     """
 
     def __init__(self, channels: Iterable[str], sources: Mapping[str, Source]) -> None:
-        own_source = {source.own_to: name for name, source in sources.items()}
+        own_source = {source.own_to: name for name, source in sources.items() if not source.sideband}
         owners: list[str | None] = [own_source.get(channel) for channel in channels]
+        owners += [name for name, source in sources.items() if source.sideband]
         self.noise_count = len(owners)
         owners += [name for name, source in sources.items() if _has_local_shift(source)]
         self.local_count = len(owners)

@@ -36,6 +36,8 @@ class Observation(ABC):
 
     # Whether several channels of this kind can be evaluated as one, by joining their arrays.
     JOINS: ClassVar[bool] = True
+    # Whether the likelihood has a skew that both χ² methods ignore.
+    SKEWED: ClassVar[bool] = False
 
     values: Array
 
@@ -54,6 +56,18 @@ class Observation(ABC):
     @abstractmethod
     def redrawn(self, expected: Array, gaussians: Array, random: np.random.Generator) -> Self:
         """The outcome of a toy experiment. `gaussians` are unit-Gaussian numbers, one for each value."""
+
+    def likelihood_variance(self, expected: Array) -> Array:
+        """The variance of the Gaussian that is most like the likelihood near `expected`."""
+        return self.variance_at(expected)
+
+    def sideband_variance(self, expected: Array | None) -> Array:
+        """What a counted background adds to the variance: at `expected`, or as observed for None."""
+        return np.zeros(len(self.values))
+
+    def without_corners(self, expected: Array) -> "Observation":
+        """What HESSE should see near `expected`: a corner's curvature says nothing about an error."""
+        return self
 
     def has_few_events(self) -> bool:
         """Whether a χ² is a poor guide to the likelihood's minimum."""
