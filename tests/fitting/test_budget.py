@@ -128,3 +128,30 @@ def test_a_fit_that_is_far_too_good(overstated, warned):
     values = np.random.default_rng(0).normal(1, 0.1, 114)
     result = fit(given("k", values, np.full(114, 0.1 * overstated), {"k": 1}))
     assert any("far too good" in warning for warning in result.warnings) == warned
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("degree", [2, 3])
+def test_a_polynomial_far_from_zero(method, degree):
+    """Its coefficients are almost fully correlated. Least squares in a centred variable gives the answers."""
+    W = np.linspace(3080, 3120, 21)
+    values = np.random.default_rng(degree).normal(5, 0.05, 21)
+    formula = " + ".join(f"a{power} * W**{power}" for power in range(degree + 1))
+    start = {f"a{power}": 1.0 * (power == 0) for power in range(degree + 1)}
+    offsets = {"absolute": {"c": {"cross_section": 0.12}}, "correlation": "none"}
+    result = fit(
+        given(formula, values, np.full(21, 0.05), start, W, systematics={"o": offsets}), method=method
+    )
+
+    design = np.vander((W - 3100) / 20, degree + 1)
+    covariance = 0.13**2 * np.linalg.inv(design.T @ design)
+    leverage = np.diag(design @ covariance @ design.T) / 0.13**2
+    residual = values - design @ np.linalg.lstsq(design, values)[0]
+    assert not result.approximate_budgets
+    highest = covariance[0, 0] ** 0.5 / 20**degree
+    expected = {"c.cross_section": highest * 5 / 13, "o": highest * 12 / 13}
+    assert result.budget[f"a{degree}"] == pytest.approx(expected, rel=2e-3)
+    assert_allclose(result.channels["c"].pull, residual / 0.13 / (1 - leverage) ** 0.5, atol=3e-3)
+    curve = result.curves["c"]
+    along = np.vander((curve.energy - 3100) / 20, degree + 1)
+    assert_allclose(curve.error, np.sum(along @ covariance * along, axis=1) ** 0.5, rtol=3e-3)

@@ -1,16 +1,17 @@
-"""After a chi2 fit: does one of that method's three weak spots move a result?"""
+"""After a fit by a χ² method: does one of that method's weak spots move a result?"""
 
 from collections.abc import Collection
+from contextlib import suppress
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.cost.base import Linearised
 from scanfit.cost.covariance import factorise
 from scanfit.errors import ModelError, Warn
 from scanfit.fitting.methods import Fitter
-from scanfit.fitting.minimiser.descent import descend, invert
+from scanfit.fitting.minimiser.descent import descend
 from scanfit.fitting.minimiser.minimum import Minimum
+from scanfit.fitting.outcome.linear_fit import LinearFit
 from scanfit.fitting.outcome.propagation import Reported
 from scanfit.uncertainty import with_energy_term
 
@@ -27,49 +28,51 @@ EXPLAINED = 0.3
 NORMALISATION = "normalisation errors are scaled by the measured values"
 COUNTS = "√N errors pull low counts down"
 SLOPE = "the slope is only a first-order account of the energy errors"
-WEAK_SPOTS = (NORMALISATION, COUNTS, SLOPE)
+SKEW = "errors that are not the same on both sides are averaged"
+WEAK_SPOTS = {"chi2": (NORMALISATION, COUNTS, SLOPE, SKEW), "chi2-predicted": (SKEW,)}
 
 
-def advise(fitter: Fitter, minimum: Minimum, linear: Linearised, quantities: Reported, warn: Warn) -> None:
-    gradients = quantities.gradients[:, minimum.interior]
-    errors = np.where(quantities.errors > 0, quantities.errors, np.inf)
-    try:
-        cure = _Cure(fitter, minimum, linear)
-        shifts = gradients @ cure.step(WEAK_SPOTS) / errors
-        if not np.nanmax(np.abs(shifts)) > WORTH_A_SECOND_LOOK and not cure.bends():
-            return
-        by_spot = {spot: gradients @ cure.step([spot]) / errors for spot in WEAK_SPOTS}
-    except ModelError as error:
-        warn(f"The bias of the chi2 method could not be estimated ({error}).")
+def advise(fitter: Fitter, fit: LinearFit, quantities: Reported, warn: Warn) -> None:
+    skewed = fitter.problem.measurement.is_skewed
+    spots = [spot for spot in WEAK_SPOTS.get(fitter.method, ()) if spot != SKEW or skewed]
+    if not spots:
         return
+    # How far each quantity moves with each parameter, in its own errors.
+    gradients = quantities.gradients / np.where(quantities.errors > 0, quantities.errors, np.inf)[:, None]
     try:
-        unbiased = descend(
-            fitter.likelihood(),
-            minimum.theta,
-            minimum.interior,
-            minimum.scale,
-            SECOND_LOOK_TOLERANCE,
-            SECOND_LOOK_STEPS,
-        )
-        shifts = gradients @ (unbiased.theta - minimum.theta)[minimum.interior] / errors
-    except ModelError:
-        pass  # the one-step estimate stands
+        cure = _Cure(fitter, fit)
+        shifts = gradients @ cure.step(spots)
+        if not np.nanmax(np.abs(shifts)) > WORTH_A_SECOND_LOOK and not (SLOPE in spots and cure.bends()):
+            return
+        by_spot = {spot: gradients @ cure.step([spot]) for spot in spots}
+    except ModelError as error:
+        warn(f"The bias of the {fitter.method} method could not be estimated ({error}).")
+        return
+    with suppress(ModelError):  # then the one-step estimate stands
+        shifts = gradients @ _towards_likelihood(fitter, fit.minimum)
     moved = [row for row in np.argsort(-np.abs(shifts)) if abs(shifts[row]) > WORTH_A_WARNING]
     if not moved:
         return
     sizes = {spot: float(np.abs(shift[moved]).max()) for spot, shift in by_spot.items()}
-    causes = _causes(sizes, abs(shifts[moved[0]]))
     listed = ", ".join(f"{quantities.names[row]} by {shifts[row]:+.1f} σ" for row in moved)
     warn(
-        f"The chi2 method is biased here, because {' and '.join(causes)}. "
+        f"The {fitter.method} method is biased here, because "
+        f"{' and '.join(_causes(sizes, abs(shifts[moved[0]])))}. "
         f"Without that, expect these to move: {listed}. Use --method likelihood."
     )
+
+
+def _towards_likelihood(fitter: Fitter, minimum: Minimum) -> Array:
+    """How θ moves in a short descent of the likelihood."""
+    start, cost = minimum.theta, fitter.likelihood()
+    end = descend(cost, start, minimum.interior, minimum.scale, SECOND_LOOK_TOLERANCE, SECOND_LOOK_STEPS)
+    return end.theta - start
 
 
 def _causes(sizes: dict[str, float], bias: float) -> list[str]:
     """The weak spots to name, largest first, from the first-order effect of each."""
     largest = max(sizes.values())
-    if largest < EXPLAINED * bias:
+    if largest < EXPLAINED * bias and SLOPE in sizes:
         return [SLOPE]  # the one weak spot that a first-order step can miss
     return [
         spot for spot in sorted(sizes, key=lambda it: -sizes[it]) if sizes[spot] >= WORTH_NAMING * largest
@@ -79,7 +82,8 @@ def _causes(sizes: dict[str, float], bias: float) -> list[str]:
 class _Cure:
     """One Gauss-Newton step from the chi2 minimum, to where it would lie without some of the weak spots."""
 
-    def __init__(self, fitter: Fitter, minimum: Minimum, linear: Linearised) -> None:
+    def __init__(self, fitter: Fitter, fit: LinearFit) -> None:
+        self._fit, minimum, linear = fit, fit.minimum, fit.linear
         self._measurement = measurement = fitter.problem.measurement
         self._minimum, self._linear, self._predictor = minimum, linear, fitter.predictor
         layout = measurement.layout
@@ -100,7 +104,8 @@ class _Cure:
         return bool((bend**2 * self._linear.factor.precision() > 1).any())
 
     def step(self, mended: Collection[str]) -> Array:
-        measurement, minimum, layout = self._measurement, self._minimum, self._measurement.layout
+        """How θ moves without the weak spots `mended`."""
+        measurement, fit, layout = self._measurement, self._fit, self._measurement.layout
         sigma = self._predicted if NORMALISATION in mended else measurement.sigma
         counts = measurement.noise_variance
         if COUNTS in mended:
@@ -109,11 +114,9 @@ class _Cure:
         if SLOPE in mended:
             slope = self._shifted.slope
             residual = measurement.sigma[layout.used] - self._shifted.value + slope * self._energy_shift
+        if SKEW in mended:
+            residual = residual + measurement.skew(self._predicted)[layout.used]
         shifts = with_energy_term(measurement.propagate(sigma, counts), slope, measurement.energy_shifts)
-        weighted = factorise(layout.sites, layout.index.local_count, shifts).solve(self._linear.jacobian)
-        parameters, interior = minimum.cost.parameters, minimum.interior
-        force = weighted.T @ residual - (parameters.weights * (minimum.theta - parameters.centres))[interior]
-        step: Array = (
-            invert(weighted.T @ self._linear.jacobian + np.diag(parameters.weights[interior])) @ force
-        )
+        weighted = factorise(layout.sites, layout.index.local_count, shifts).solve(fit.jacobian)
+        step: Array = fit.axes @ fit.step(residual, weighted)
         return step

@@ -11,7 +11,7 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.cost.likelihood import Likelihood
-from scanfit.fitting.minimiser.descent import unit_diagonal
+from scanfit.fitting.minimiser.decorrelation import step_along_axes
 from scanfit.fitting.outcome.linear_fit import LinearFit
 from scanfit.fitting.outcome.propagation import Reported
 from scanfit.measurement.layout import Layout
@@ -34,7 +34,7 @@ def budget(layout: Layout, fit: LinearFit, quantities: Reported) -> Budget:
     minimum = fit.minimum
     outside = np.setdiff1d(np.arange(len(minimum.theta)), minimum.interior)
     kept = np.isfinite(quantities.errors) & ~quantities.gradients[:, outside].any(axis=1)
-    variances = _variances(layout, fit, quantities.gradients[kept][:, minimum.interior])
+    variances = _variances(layout, fit, quantities.gradients[kept] @ fit.axes)
     totals = np.sqrt(sum(variances.values(), np.zeros(kept.sum())))
     shares, approximate = {}, []
     for row, place in enumerate(np.flatnonzero(kept)):
@@ -49,18 +49,17 @@ def budget(layout: Layout, fit: LinearFit, quantities: Reported) -> Budget:
 
 
 def _variances(layout: Layout, fit: LinearFit, gradients: Array) -> dict[str, Array]:
-    """Each source's unscaled variance (quantities,), for `gradients` of shape (quantities, interior)."""
-    minimum = fit.minimum
-    if isinstance(minimum.cost, Likelihood):
-        covariance = np.nan_to_num(minimum.covariance[np.ix_(minimum.interior, minimum.interior)])
-        moves = _moves_in_likelihood(layout, fit, minimum.cost, _axes(covariance), gradients)
+    """Each source's unscaled variance (quantities,), for `gradients` (quantities, k) along the fit's axes."""
+    cost = fit.minimum.cost
+    if isinstance(cost, Likelihood):
+        # Along HESSE's axes, the likelihood's covariance is the unit matrix.
+        covariances, moves = gradients, _moves_in_likelihood(layout, fit, cost, gradients)
     else:
-        covariance, moves = fit.covariance, _moves_in_chi2(layout, fit, gradients)
+        covariances, moves = gradients @ fit.covariance, _moves_in_chi2(layout, fit, gradients)
     by_shift = np.concatenate([np.sum(moves.local**2, axis=0), moves.common**2])
     variances = {source: by_shift[layout.index.of(source)].sum(axis=0) for source in layout.sources}
-    for row in np.flatnonzero(fit.weights):
-        constrained = minimum.cost.parameters.free[minimum.interior[row]]
-        variances[constrained] = (gradients @ covariance[row]) ** 2 * fit.weights[row]
+    for index in np.flatnonzero(cost.parameters.weights):
+        variances[cost.parameters.free[index]] = (covariances @ fit.constraints[index]) ** 2
     return variances
 
 
@@ -72,35 +71,23 @@ def _moves_in_chi2(layout: Layout, fit: LinearFit, gradients: Array) -> Draw:
     return Draw(local, shifts[:, split:].T @ gain)
 
 
-def _moves_in_likelihood(
-    layout: Layout, fit: LinearFit, cost: Likelihood, axes: Array, gradients: Array
-) -> Draw:
+def _moves_in_likelihood(layout: Layout, fit: LinearFit, cost: Likelihood, gradients: Array) -> Draw:
     """The same from the likelihood's own curvature.
 
     A nuisance moves a quantity by Cov(ν, quantity). An observed value with the error δ moves it by
-    Cov(μ, quantity)/δ. Both come from how the fitted ν and μ change along the `axes` of the covariance.
+    Cov(μ, quantity)/δ. Both come from how the fitted ν and μ change along the axes of the covariance.
     """
-    minimum = fit.minimum
+    theta, step = fit.minimum.theta, max(STEP, step_along_axes(fit.minimum.rounding or 0.0))
     local, common, expected = [], [], []
-    for axis in axes.T:
-        step = np.zeros(len(minimum.theta))
-        step[minimum.interior] = STEP * axis
-        (up, expected_up), (down, expected_down) = (cost.fitted(minimum.theta + it) for it in (step, -step))
+    for move in step * fit.axes.T:
+        (up, expected_up), (down, expected_down) = cost.fitted(theta + move), cost.fitted(theta - move)
         local.append(up.local - down.local)
         common.append(up.common - down.common)
         expected.append(expected_up - expected_down)
-    along = (gradients @ axes).T / (2 * STEP)
+    along = gradients.T / (2 * step)
     moves = Draw(np.stack(local, axis=-1) @ along, np.stack(common, axis=-1) @ along)
     noise = fit.linear.shifts[:, : layout.index.noise_count]  # (data points, noise shifts)
     by_value = np.stack(expected, axis=-1) @ along / np.sum(noise**2, axis=1)[:, None]
     sites = layout.sites
     moves.local[:, : noise.shape[1]] = sites.to_grid(noise).transpose(0, 2, 1) @ sites.to_grid(by_value)
     return moves
-
-
-def _axes(covariance: Array) -> Array:
-    """A matrix A with A Aᵀ = covariance."""
-    correlation, scale = unit_diagonal(covariance)
-    variances, directions = np.linalg.eigh(correlation)
-    axes: Array = directions * np.sqrt(np.maximum(variances, 0)) / scale[:, None]
-    return axes

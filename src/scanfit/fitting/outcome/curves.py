@@ -64,6 +64,10 @@ class _Tracer:
 
     def _error(self, energy: Array, value: Array) -> Array:
         minimum, parameters = self._minimum, self._minimum.cost.parameters
+        if minimum.rounding is not None:
+            gradient = minimum.gradients(lambda theta: self._value(energy, parameters.values(theta)))
+            return np.sqrt(np.maximum(minimum.variances(gradient), 0))
+        # Half the evaluations of that, and none for a parameter that this channel does not use.
         gradient = np.zeros((len(energy), len(minimum.theta)))
         for index in self._part.depends_on:
             theta, step = minimum.theta.copy(), minimum.steps[index]

@@ -8,25 +8,30 @@ from scanfit.fitting.minimiser.minimum import Minimum
 
 
 class LinearFit:
-    """In the interior parameters: those that HESSE varied.
+    """In k coordinates z with θ = best + axes · z, in which even a polynomial is well conditioned.
 
     Attributes
     ----------
-    weighted : array, shape (data points, interior)
-        V⁻¹ J.
-    covariance : array, shape (interior, interior)
+    axes : array, shape (parameters, k)
+        Those of HESSE's covariance. If HESSE failed, they are the interior parameters themselves.
+    jacobian, weighted : arrays, shape (data points, k)
+        J and V⁻¹ J.
+    constraints : array, shape (parameters, k)
+        How each constraint's pull changes with z.
+    covariance : array, shape (k, k)
         C = (Jᵀ V⁻¹ J + constraints)⁻¹.
-    gain : array, shape (data points, interior)
-        The transpose of K = C Jᵀ V⁻¹: how the parameters move with each residual.
+    gain : array, shape (data points, k)
+        The transpose of K = C Jᵀ V⁻¹: how z moves with each residual.
     """
 
     def __init__(self, minimum: Minimum) -> None:
-        interior = minimum.interior
-        self.minimum = minimum
-        self.linear = linear = minimum.cost.linearised(minimum.theta, interior, minimum.steps[interior])
-        self.weights = minimum.cost.parameters.weights[interior]
-        self.weighted = linear.factor.solve(linear.jacobian)
-        self.covariance = invert(linear.jacobian.T @ self.weighted + np.diag(self.weights))
+        self.minimum, self.linear = minimum, minimum.linearised()
+        plain = np.eye(len(minimum.theta))[:, minimum.interior]
+        self.axes = plain if minimum.axes is None else minimum.axes
+        self.jacobian = self.linear.jacobian @ self.axes[minimum.interior]
+        self.weighted = self.linear.factor.solve(self.jacobian)
+        self.constraints = np.sqrt(minimum.cost.parameters.weights)[:, None] * self.axes
+        self.covariance = self._covariance(self.weighted)
         self.gain = self.weighted @ self.covariance
 
     @property
@@ -35,10 +40,12 @@ class LinearFit:
         leverage: Array = np.sum(self.gain * self.weighted, axis=1) / self.linear.factor.precision()
         return leverage
 
-    @property
-    def remaining_step(self) -> Array:
-        """From the minimum to that of the linear picture."""
-        minimum = self.minimum
-        off_centre = (minimum.theta - minimum.cost.parameters.centres)[minimum.interior]
-        step: Array = self.covariance @ (self.weighted.T @ self.linear.residual - self.weights * off_centre)
+    def step(self, residual: Array, weighted: Array) -> Array:
+        """The z (k,) of the least χ² for these residuals, with the V that gave `weighted` = V⁻¹ J."""
+        parameters = self.minimum.cost.parameters
+        pulls = np.sqrt(parameters.weights) * (self.minimum.theta - parameters.centres)
+        step: Array = self._covariance(weighted) @ (weighted.T @ residual - self.constraints.T @ pulls)
         return step
+
+    def _covariance(self, weighted: Array) -> Array:
+        return invert(self.jacobian.T @ weighted + self.constraints.T @ self.constraints)

@@ -29,6 +29,6 @@ def pulls_after(fit: LinearFit) -> Array:
     pulls = linear.factor.solve(linear.residual) / error * linear.pull_factors
     # The formula needs the linear picture to be at its minimum too. After a failed fit it is not, nor
     # where the χ² curves along a direction in which the model does not change at first order.
-    doubt = np.abs(fit.weighted @ fit.remaining_step) / error
+    doubt = np.abs(fit.weighted @ fit.step(linear.residual, fit.weighted)) / error
     possible = np.abs(pulls) <= np.sqrt(max(fit.minimum.value, 0)) + LARGEST_DOUBT
     return np.where((doubt <= LARGEST_DOUBT) & possible, pulls, np.nan)

@@ -118,10 +118,10 @@ def _examine(fitter: Fitter, fit: LinearFit, quantities: Reported, advice: bool,
     if fitter.method != "chi2":
         for warning in goodness.held_by_zero_counts(fitter, fit):
             warn(warning)
-    if minimum.failure is not None or not len(minimum.interior):
+    if minimum.failure is not None or minimum.axes is None or not len(minimum.interior):
         return Budget()
-    if advice and fitter.method == "chi2" and minimum.valid:
-        advise(fitter, minimum, fit.linear, quantities, warn)
+    if advice and minimum.valid:
+        advise(fitter, fit, quantities, warn)
     try:
         found = budget(fitter.problem.measurement.layout, fit, quantities)
     except ModelError as error:
