@@ -47,9 +47,9 @@ class Measurement:
         """How each shift moves the measured cross sections, if they are `sigma`: (data points, shifts)."""
         layout = self.layout
         # An input that raises the expected yield lowers the σ that is derived from the observed one.
-        shifts = -self.response.shifts(sigma, None)
-        shifts[:, : layout.index.noise_count] = layout.noise_shifts(noise_variance)
-        return self._unfold(shifts)[layout.used]
+        shifts = self.response.shifts(sigma, None)
+        shifts[:, : layout.index.noise_count] -= layout.noise_shifts(noise_variance)
+        return self._unfold(-shifts)[layout.used]
 
     def predicted_noise_variance(self, sigma: Array) -> Array:
         """`noise_variance`, if the cross sections are `sigma`."""
