@@ -9,20 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scanfit.arrays import Array
+from scanfit.config.definitions import DefinitionField
 from scanfit.config.models import Models
 from scanfit.config.schema import UnitsSection
 from scanfit.config.section import Section
 from scanfit.config.validation import validate
 from scanfit.errors import InputError
+from scanfit.loading.definitions import read_definitions
 from scanfit.loading.functions import Functions
 from scanfit.loading.models import component_specs
 from scanfit.models import Evaluator, Model
+from scanfit.readers.inputs import Inputs
 from scanfit.units import Units
 
 
 class _Settings(Section):
     model: Models
     units: UnitsSection
+    definitions: dict[str, DefinitionField]
 
 
 class LineShape:
@@ -34,6 +38,8 @@ class LineShape:
         The keys of a channel's ``model``. The components in a list add up.
     units : mapping
         ``energy`` and ``cross_section``, as in the ``[units]`` table of an analysis file.
+    definitions : mapping, optional
+        Named expressions and tables, as in the ``[definitions]`` table. Paths start at the working folder.
 
     Notes
     -----
@@ -47,10 +53,19 @@ class LineShape:
     """
 
     def __init__(
-        self, model: Mapping[str, Any] | Sequence[Mapping[str, Any]], *, units: Mapping[str, str]
+        self,
+        model: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+        *,
+        units: Mapping[str, str],
+        definitions: Mapping[str, Any] | None = None,
     ) -> None:
-        settings = validate(_Settings, {"model": model, "units": units})
+        settings = validate(_Settings, {"model": model, "units": units, "definitions": definitions or {}})
         self._units = Units(**dict(settings.units))
+        notes: list[str] = []
+        with Inputs(Path.cwd(), notes.append) as inputs:
+            self._vocabulary = read_definitions(settings.definitions, (), inputs, self._units, notes.append)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
         self._specs = component_specs("model", settings.model, Functions(Path.cwd()))
         self._models: dict[tuple[frozenset[str], frozenset[str]], Model] = {}
 
@@ -112,9 +127,17 @@ class LineShape:
         energy, values, columns = _flattened(energies, parameters)
         notes: list[str] = []
         key = frozenset(values), frozenset(columns)
+        for name in sorted(parameters.keys() & self._vocabulary.definitions.named.keys()):
+            raise InputError(f"{name!r} is a definition, so it cannot be given a value")
         if key not in self._models:
             self._models[key] = Model(
-                self._specs, values, key[1].__contains__, self._units, notes.append, list(columns)
+                self._specs,
+                values,
+                key[1].__contains__,
+                self._units,
+                notes.append,
+                list(columns),
+                self._vocabulary,
             )
         model, evaluator = self._models[key], Evaluator()
         for name in sorted(parameters.keys() - model.names - model.columns):

@@ -93,6 +93,7 @@ class _Reduction:
             for measured in assembled.quantities.values():
                 self._keep_quantity(measured, inputs)
         self._keep_systematics()
+        self._keep_definitions()
         self._keep_code()
         self._keep_order()
         for number, (owner, columns) in enumerate(self._tables.items()):
@@ -184,6 +185,27 @@ class _Reduction:
             if not systematic.sizes:
                 del self._settings["systematics"][name]
 
+    def _keep_definitions(self) -> None:
+        """A table is kept as it was read: sorted, and in the analysis' unit."""
+        definitions = self._settings.get("definitions", {})
+        tables = {table.name: table for table in self._assembled.vocabulary.tables}
+        for heading, given in definitions.items():
+            if not isinstance(given, dict):
+                continue
+            if "formula" in given:  # As plain values, the formulas stay in their order.
+                definitions[heading] = given["formula"]
+                continue
+            table, key = tables[heading.strip()], f"definitions/{len(self._objects)}"
+            columns: Columns = {"s" if table.in_s else "energy": table.positions, "value": table.values.real}
+            if table.gives_complex:
+                columns["imaginary"] = table.values.imag
+            self._objects[key] = Tree(table.name, columns)
+            definitions[heading] = {
+                "table": f"{DATA}:{key}",
+                **{column: column for column in columns},
+                "interpolation": "cubic" if table.cubic else "linear",
+            }
+
     def _keep_order(self) -> None:
         """TOML writes plain values before tables, so a mixture becomes all tables."""
         settings = self._settings
@@ -200,12 +222,14 @@ class _Reduction:
                 raise InputError(
                     f"two model files are called {path.name}; rename one to reduce this analysis"
                 )
-        for name, channel in self._settings["channels"].items():
-            for component in channel["model"] if isinstance(channel["model"], list) else [channel["model"]]:
+        models = {f"channels.{name}.model": it["model"] for name, it in self._settings["channels"].items()}
+        models |= {f"models.{name}": model for name, model in self._settings.get("models", {}).items()}
+        for key, model in models.items():
+            for component in model if isinstance(model, list) else [model]:
+                if isinstance(component, str):
+                    continue
                 if callable(component.get("function")):
-                    raise InputError(
-                        f"channels.{name}.model.function: only a 'file.py:name' can go into a file"
-                    )
+                    raise InputError(f"{key}.function: only a 'file.py:name' can go into a file")
                 if "function" in component:
                     file, _, function = component["function"].rpartition(":")
                     component["function"] = f"{Path(file).name}:{function}"

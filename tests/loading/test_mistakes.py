@@ -26,7 +26,7 @@ MISTAKES = [
     ({"channels.a.efficency": 0.5}, "channels.a.efficency: unknown key; did you mean 'efficiency'"),
     ({"channels.a.model.sprad": 1}, "channels.a.model.sprad: unknown key; did you mean 'spread'"),
     ({"channels.a.model": [{"formula": "1"}, {"formla": "2"}]}, "channels.a.model[1].formla: unknown key"),
-    ({"channels.a.model": "peak_a"}, "channels.a.model: must be a table"),
+    ({"channels.a.model": "peak_a"}, "channels.a.model: there is no [models] entry 'peak_a'; an expression"),
     ({"channels.a.model.builtin": "dimuon"}, "channels.a.model: give exactly one"),
     (
         {"channels.a.model": {"builtin": "dimuons"}},

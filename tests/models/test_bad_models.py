@@ -78,7 +78,6 @@ def test_a_mistake_in_the_description_is_named(table, message):
         (DIMUON | OBSERVED | {"spread": 900}, "spread: must be at most 5% of the energy"),
         (DIMUON | OBSERVED | {"x_max": 1}, "x_max: must be between 0 and 1, but is 1"),
         (DIMUON | OBSERVED | {"x_max": 0}, "x_max: must be between 0 and 1, but is 0"),
-        (DIMUON | OBSERVED | {"x_max": None, "w_min": 3060}, "w_min: the point at W = 3050 is not above"),
         (DIMUON | {"scale": "log(-mass)"}, "scale: the scale is NaN at W = 3050"),
         ({"formula": PEAK, "peaks": [{"mass": 1, "width": -1}], "spread": 1}, "peaks[0].width: must be"),
         ({"formula": "sqrt(W - 3060)"}, "the model is NaN at W = 3050; is that at or below a threshold?"),

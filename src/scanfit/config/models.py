@@ -1,6 +1,7 @@
 """The keys of a model."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
@@ -19,6 +20,14 @@ class PeakSection(Section):
 class StateSection(PeakSection):
     strength: Formula = key("Γ_ee times the branching fraction.", ...)
     phase: Formula = key("In radians.", 0.0)
+    name: str | None = key("Of this state's own curve.")
+    running_width: Formula | None = key("The width at W, in the denominator alone.")
+    phase_space: Formula | None = key("In place of the channel's, for this state.")
+    reference_energy: Formula | None = key("Where the phase space counts as 1; by default the mass.")
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        # The fingerprint of an analysis holds this text, and a key that is not given must not change it.
+        return ((name, value) for name, value in self if value is not None)
 
 
 class Arguments(Section):
@@ -28,7 +37,8 @@ class Arguments(Section):
 
 
 class ModelSection(Section):
-    formula: Formula | None = key("An expression of W, parameters, derived names and columns.")
+    use: str | None = key("A named model, whose keys the others here replace.")
+    formula: Formula | None = key("An expression of W, parameters, derived names, definitions and columns.")
     builtin: Literal["dimuon", "bhabha", "resonances"] | None = key("A built-in Born term.")
     function: Function | None = key("'file.py:name', a vectorised name(W, ...).")
     name: str | None = key("Stores and draws this component's curve.")
@@ -39,13 +49,17 @@ class ModelSection(Section):
     spread: Formula | None = key("The Gaussian width of the energy.")
     scale: Formula | None = key("A factor on the whole component.")
     peaks: list[PeakSection] | None = key("Where a formula or function is narrow; [] if it is smooth.")
+    thresholds: list[Formula] | None = key("Where a formula or function has a step, a kink or a root.")
+    parts: dict[str, Formula] | None = key("Parts of a formula by name, each stored and drawn as a curve.")
+
+
+def _components(given: Any) -> list[Any]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    return [{"use": entry} if isinstance(entry, str) else entry for entry in listed]
 
 
 Models = Annotated[
     list[ModelSection],
     Field(min_length=1),
-    BeforeValidator(
-        lambda given: given if isinstance(given, list | tuple) else [given],
-        json_schema_input_type=ModelSection | list[ModelSection],
-    ),
+    BeforeValidator(_components, json_schema_input_type=ModelSection | str | list[ModelSection | str]),
 ]

@@ -5,11 +5,13 @@ from typing import Literal
 from pydantic import Field
 
 from scanfit.config.channels import ChannelSection as ChannelSection
+from scanfit.config.definitions import DefinitionField
 from scanfit.config.fields import (
     Correlation,
     TableField,
     ValueField,
 )
+from scanfit.config.models import Models
 from scanfit.config.parameters import DerivedField, ParameterField
 from scanfit.config.quantities import QuantityField
 from scanfit.config.section import Kind, Section, key
@@ -56,6 +58,8 @@ class AnalysisFile(Section):
     units: UnitsSection = key("Of parameters, models, results and every input without its own unit.", ...)
     scans: dict[str, ScanSection] = Field(min_length=1)
     channels: dict[str, ChannelSection] = Field(min_length=1)
+    definitions: dict[str, DefinitionField] = key("Named expressions and tables for the models.", {})
+    models: dict[str, Models] = key("Named models, for channels to use.", {})
     systematics: dict[str, SystematicSection] = {}
     parameters: dict[str, ParameterField] = {}
     derived: dict[str, DerivedField] = {}

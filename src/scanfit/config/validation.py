@@ -8,10 +8,13 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from scanfit.config.escapes import SINGLE_QUOTES
 from scanfit.errors import InputError, nearest
 
 Section = TypeVar("Section", bound=BaseModel)
 
+# What tomllib says about \psi, \upsilon and \Upsilon in double quotes.
+_BAD_ESCAPE = re.compile("Unescaped|Invalid hex value|Escaped character")
 _EXPECTED = {
     "string_type": "text in quotes",
     "bool_type": "true or false",
@@ -28,7 +31,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         lines = text.split("\n")
         line = f": {lines[int(place[1]) - 1].strip()[:120]}" if place and int(place[1]) <= len(lines) else ""
-        raise InputError(f"this is not valid TOML: {error}{line}") from None
+        hint = f"; {SINGLE_QUOTES}" if _BAD_ESCAPE.search(str(error)) else ""
+        raise InputError(f"this is not valid TOML: {error}{line}{hint}") from None
 
 
 def validate(section: type[Section], given: object) -> Section:

@@ -4,7 +4,19 @@ from collections.abc import Sequence
 from functools import cache
 
 from scanfit.expressions.functions import ARGUMENTS, FUNCTIONS
-from scanfit.expressions.nodes import Ambiguous, Call, Chain, Name, Node, Number, call, joined, walk
+from scanfit.expressions.nodes import (
+    Ambiguous,
+    Applied,
+    Call,
+    Chain,
+    Name,
+    Node,
+    Number,
+    Term,
+    call,
+    joined,
+    walk,
+)
 from scanfit.expressions.parser import parse_tree
 
 ZERO, ONE = Number(0.0), Number(1.0)
@@ -13,7 +25,7 @@ _rule = cache(parse_tree)
 
 
 def differentiate(tree: Node, name: str) -> Node | None:
-    """The derivative by `name`, or None if that needs the slope of a function that has no rule."""
+    """The derivative by `name`, or None if that needs a complex slope or one that has no rule."""
     slope_of: dict[Node, Node] = {}
     for node in walk(tree):
         slopes = [slope_of[operand] for operand in node.operands]
@@ -22,6 +34,10 @@ def differentiate(tree: Node, name: str) -> Node | None:
             slope = ONE if node.name == name else ZERO
         elif all(slope == ZERO for slope in slopes):
             slope = ZERO
+        elif isinstance(node, Applied) or any(operand.is_complex for operand in node.operands):
+            slope = None
+        elif isinstance(node, Term):
+            slope = Term(operands=(slopes[0],)) if slopes[0].operands else slopes[0]
         elif isinstance(node, Ambiguous):
             slope = slopes[0]
         elif isinstance(node, Chain):

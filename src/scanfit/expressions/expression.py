@@ -10,6 +10,7 @@ from scanfit.errors import InputError
 from scanfit.expressions.functions import CONSTANTS, NTUPLE_FUNCTIONS
 from scanfit.expressions.nodes import Call, Name, Node, Number, Size, Text, walk
 from scanfit.expressions.program import Program, text_names
+from scanfit.expressions.sharing import SharingProgram, is_shareable
 
 _PLAIN_NAME = re.compile(r"(?!(and|or|not)$)[A-Za-z_][A-Za-z_0-9]{0,200}")
 
@@ -38,6 +39,10 @@ class Expression:
     def text_names(self) -> frozenset[str]:
         """The names that are compared with a string, and whose values must be text."""
         return text_names(self.tree)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.tree.is_complex
 
     @cached_property
     def _all_names(self) -> frozenset[str]:
@@ -68,7 +73,7 @@ class Expression:
                     raise InputError(f"{operand.name!r} is used both as text and as a number")
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
-        """The value in ordinary float64 arithmetic, broadcast over the arrays among `values`.
+        """The value in ordinary arithmetic, broadcast over the arrays among `values`.
 
         Arithmetic never raises: x/0 is infinite and sqrt(-1) is NaN, with NumPy's usual warning.
         The result may be one of the given arrays itself.
@@ -76,7 +81,7 @@ class Expression:
         return self._program(values)[0]
 
     def derivative(self, name: str) -> "Expression | None":
-        """The derivative by `name`, or None if it passes through a function with no rule.
+        """The derivative by `name`, or None if it passes through a complex number or a function with no rule.
 
         Comparisons and rounding are flat; the ternary, min, max and abs are taken piece by piece.
         """
@@ -105,6 +110,15 @@ def parse(text: str) -> Expression:
     return Expression(text, parse_tree(text))
 
 
+def parse_open(text: str) -> Expression:
+    """Read a model's expression. `Definitions.write_out` must look up its calls before it is evaluated."""
+    if _PLAIN_NAME.fullmatch(text):
+        return Expression(text, Name(text))
+    from scanfit.expressions.parser import parse_tree
+
+    return Expression(text, parse_tree(text, is_open=True))
+
+
 def constant(value: float) -> Expression:
     return Expression(repr(float(value)), Number(float(value)))
 
@@ -114,4 +128,5 @@ def compile_together(expressions: Iterable[Expression]) -> Callable[[Mapping[str
     listed = list(expressions)
     for expression in listed:
         expression.check_formula()
-    return Program([expression.tree for expression in listed])
+    trees = [expression.tree for expression in listed]
+    return SharingProgram(trees) if any(map(is_shareable, walk(*trees))) else Program(trees)

@@ -2,8 +2,9 @@
 
 import math
 import operator
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ class Function:
     slopes: tuple[str | None, ...]
     defaults: tuple[float, ...] = ()
     steep: bool = False
+    takes_complex: bool = False
 
     @property
     def arities(self) -> tuple[int, ...]:
@@ -189,12 +191,41 @@ _BY_SPELLINGS = {
     **{symbol: Function(_as_number(test), _FLAT * 2) for symbol, test in COMPARISONS.items()},
 }
 
+# The functions that take complex numbers, by their first spelling.
+_OF_COMPLEX_NUMBERS = {
+    *("neg", "**", "sqrt", "sq", "abs", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+}
+_BY_SPELLINGS = {
+    names: replace(function, takes_complex=names.split()[0] in _OF_COMPLEX_NUMBERS)
+    for names, function in _BY_SPELLINGS.items()
+}
+
 FUNCTIONS = {name: function for names, function in _BY_SPELLINGS.items() for name in names.split()}
 FUNCTIONS |= {
     f"std::{name}": function
     for name, function in FUNCTIONS.items()
     if name.isidentifier() and name not in ("neg", "sq", "sign", "int")
 }
+
+# The functions that only a model has. They are listed here so that a cut can refuse them by name.
+MODEL_FUNCTIONS = (
+    *("abs2", "real", "imag", "arg", "conj", "mass_of", "width_of"),
+    *("momentum", "two_body", "three_body", "barrier", "coulomb", "propagator", "gounaris_sakurai"),
+    *("rho_pi", "fermion_pair", "dilog", "vacuum", "vacuum_spacelike"),
+)
+
+
+@cache
+def named_functions() -> tuple[str, ...]:
+    """Those of `FUNCTIONS` that are called by name, and are no operators."""
+    return tuple(name for name in FUNCTIONS if name[0].isalpha() and name != "neg")
+
+
+def wrong_count(name: str, arities: Sequence[int], count: int) -> str:
+    wanted = " or ".join(map(str, arities))
+    return f"{name} takes {wanted} argument{'' if wanted == '1' else 's'}, not {count}"
+
 
 # The names by which `slopes` refer to a function's arguments.
 ARGUMENTS = ("x", "y", "z", "w")

@@ -1,8 +1,12 @@
 """The tree of a parsed expression."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from hashlib import blake2b
+from typing import Any
+
+from scanfit.expressions.functions import FUNCTIONS
 
 # Far beyond any real formula, and well within Python's limit on recursion.
 MAX_DEPTH = 100
@@ -15,12 +19,17 @@ class Node:
     operands: tuple["Node", ...] = field(default=(), kw_only=True)
     digest: bytes = field(init=False, repr=False)
     depth: int = field(init=False, repr=False)
+    is_complex: bool = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         own = [value for key, value in vars(self).items() if key != "operands"]
         parts = [repr((type(self).__name__, own)).encode(), *(node.digest for node in self.operands)]
         object.__setattr__(self, "digest", blake2b(b"".join(parts), digest_size=16).digest())
         object.__setattr__(self, "depth", 1 + max((node.depth for node in self.operands), default=0))
+        object.__setattr__(self, "is_complex", self._gives_complex())
+
+    def _gives_complex(self) -> bool:
+        return any(operand.is_complex for operand in self.operands)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Node) and self.digest == other.digest
@@ -38,8 +47,18 @@ class Number(Node):
 
 
 @dataclass(frozen=True, eq=False)
+class Imaginary(Node):
+    """`value` times the imaginary unit, as in `2.84j`."""
+
+    value: float
+
+    def _gives_complex(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True, eq=False)
 class Text(Node):
-    """A string literal. It only ever stands opposite a name, in `==` or `!=`."""
+    """A string literal. It stands opposite a name, in `==` or `!=`, or in an `OpenCall`."""
 
     value: str
 
@@ -68,6 +87,52 @@ class Call(Node):
     """A function as the user spelt it, or an operator: a comparison, `**`, `!`, `neg` or `?:`."""
 
     function: str
+
+    def _gives_complex(self) -> bool:
+        return super()._gives_complex() and FUNCTIONS[self.function] is not FUNCTIONS["abs"]
+
+
+@dataclass(frozen=True, eq=False)
+class OpenCall(Node):
+    """A call whose function is not looked up yet, because it may be a user's definition."""
+
+    function: str
+
+
+class Supplied(ABC):
+    """A function from outside this package. Two with the same `repr` must give the same values."""
+
+    name: str
+    gives_complex: bool | None = False  # None if the result is complex exactly when an argument is
+    complex_arguments: tuple[int, ...] = ()  # the positions that may be complex
+    is_costly: bool = True  # whether its result is worth remembering
+
+    @abstractmethod
+    def __call__(self, *values: Any) -> Any:
+        """The value, as a NumPy number or a new array."""
+
+    @abstractmethod
+    def __repr__(self) -> str: ...
+
+    def check(self, operands: Sequence[Node]) -> None:
+        """Refuse operands that can be seen to be wrong without any variable's value."""
+        return
+
+
+@dataclass(frozen=True, eq=False)
+class Applied(Node):
+    """A call of a supplied function."""
+
+    function: Supplied
+
+    def _gives_complex(self) -> bool:
+        known = self.function.gives_complex
+        return super()._gives_complex() if known is None else known
+
+
+@dataclass(frozen=True, eq=False)
+class Term(Node):
+    """Marks its one operand as a definition that was written out, which other formulas may share."""
 
 
 @dataclass(frozen=True, eq=False)

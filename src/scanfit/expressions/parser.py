@@ -10,16 +10,24 @@ from typing import Any
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken
 
 from scanfit.errors import InputError, nearest
-from scanfit.expressions.functions import FUNCTIONS, NTUPLE_FUNCTIONS
+from scanfit.expressions.functions import (
+    FUNCTIONS,
+    MODEL_FUNCTIONS,
+    NTUPLE_FUNCTIONS,
+    named_functions,
+    wrong_count,
+)
 from scanfit.expressions.nodes import (
     MAX_DEPTH,
     Ambiguous,
     Call,
     Chain,
     EveryIndex,
+    Imaginary,
     Name,
     Node,
     Number,
+    OpenCall,
     Size,
     Text,
     call,
@@ -48,6 +56,7 @@ _GRAMMAR = r"""
 ?unary: power | (SIGN | BANG) unary -> prefixed
 ?power: atom | atom POWER unary
 ?atom: NUMBER -> number
+     | IMAGINARY -> imaginary
      | STRING -> text
      | (NAME | QUOTED) index* -> name
      | NAME index+ "." NAME index* -> member
@@ -67,6 +76,7 @@ SIGN: /[+-]/
 TIMES: /\*(?!\*)|[\/%]/
 POWER: /\*\*|\^/
 NUMBER: /0[xX][0-9a-fA-F]+|([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?/
+IMAGINARY.2: /([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?[jJ](?!\w)/
 STRING: /"[^"]*"|'[^']*'/
 QUOTED: /`[^`]+`/
 NAME: /[^\W\d]\w*((\.|::)[^\W\d]\w*)*\$?/
@@ -74,6 +84,7 @@ SIZE.2: /(@[\w.]+|[^\W\d][\w.]*@)(\.|->)size\(\s*\)/
 %ignore /\s+/
 """
 
+_MODELS_ONLY = "only in a model, a definition or a derived quantity, and not in a cut or a table's expression"
 _HINTS = {
     "=": "equality is written ==",
     "~": "there is no bitwise complement",
@@ -117,18 +128,19 @@ def _nodes(parts: Sequence[_Part]) -> tuple[Node, ...]:
 def _check_arity(token: Token, name: str, count: int) -> None:
     if name in NTUPLE_FUNCTIONS:
         arities: tuple[int, ...] = NTUPLE_FUNCTIONS[name]
-    elif name in FUNCTIONS and name != "neg":
+    elif name in named_functions():
         arities = FUNCTIONS[name].arities
+    elif name in MODEL_FUNCTIONS:
+        raise _Refusal(f"the function {name} can be used {_MODELS_ONLY}", token)
     elif name.endswith(".size"):
         raise _Refusal(f"the size of a vector is written @{name}()", token)
     elif "." in name:
         raise _Refusal(f"{name}() calls a C++ method, which is not supported", token)
     else:
-        known = [known for known in (*FUNCTIONS, *NTUPLE_FUNCTIONS) if known[0].isalpha() and known != "neg"]
+        known = [*named_functions(), *NTUPLE_FUNCTIONS]
         raise _Refusal(f"unknown function {name!r}{nearest(name, known)}", token)
     if count not in arities:
-        wanted = " or ".join(map(str, arities))
-        raise _Refusal(f"{name} takes {wanted} argument{'' if wanted == '1' else 's'}, not {count}", token)
+        raise _Refusal(wrong_count(name, arities, count), token)
 
 
 def _loose(part: _Part, *symbols: str) -> bool:
@@ -204,6 +216,9 @@ class _Builder(Transformer[Token, _Part]):
             raise _Refusal("this number is too large", token)
         return Number(float(int(token, 16) if hexadecimal else token))
 
+    def imaginary(self, parts: list[Token]) -> Node:
+        raise _Refusal(f"a complex number such as {parts[0][:20]} can be used {_MODELS_ONLY}", parts[0])
+
     def text(self, parts: list[Token]) -> Node:
         return Text(parts[0][1:-1])
 
@@ -237,9 +252,25 @@ class _Builder(Transformer[Token, _Part]):
         return _Bracketed(_node(parts[0], text_allowed=True))
 
 
+class _OpenBuilder(_Builder):
+    """Reads a model's expression, which may be complex and may call what is defined elsewhere."""
+
+    def imaginary(self, parts: list[Token]) -> Node:
+        (token,) = parts
+        if math.isinf(float(token[:-1])):
+            raise _Refusal("this number is too large", token)
+        return Imaginary(float(token[:-1]))
+
+    def function(self, parts: list[Any]) -> Node:
+        token, *arguments = parts
+        if not token.isidentifier():
+            return super().function(parts)
+        return OpenCall(str(token), operands=tuple(_node(part, text_allowed=True) for part in arguments))
+
+
 @cache
-def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
+def _parser(is_open: bool) -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_OpenBuilder() if is_open else _Builder())
 
 
 def _unexpected(text: str, token: Token) -> tuple[str, int | None]:
@@ -260,13 +291,13 @@ def _message(text: str, cause: str, position: int | None) -> str:
     return f"cannot read the expression {shown!r}{place}: {cause}"
 
 
-def parse_tree(text: str) -> Node:
+def parse_tree(text: str, *, is_open: bool = False) -> Node:
     if len(text) > MAX_LENGTH:
         raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
     if not text.strip():
         raise InputError("the expression is empty")
     try:
-        parsed: Any = _parser().parse(text)
+        parsed: Any = _parser(is_open).parse(text)
         return _node(parsed)
     except _Refusal as refusal:
         cause, position = refusal.cause, refusal.position

@@ -8,11 +8,26 @@ import numpy as np
 
 from scanfit.errors import InputError, nearest
 from scanfit.expressions.functions import CHAIN_OPERATORS, CONSTANTS, FUNCTIONS, Operation
-from scanfit.expressions.nodes import Ambiguous, Call, Chain, Name, Node, Number, Text, walk
+from scanfit.expressions.nodes import (
+    Ambiguous,
+    Applied,
+    Call,
+    Chain,
+    Imaginary,
+    Name,
+    Node,
+    Number,
+    Term,
+    Text,
+    walk,
+)
 
 # Up to here, repeated multiplication is faster than pow() and as good.
 _LARGEST_PRODUCT_POWER = 16
 _FLOAT64 = np.dtype(np.float64)
+
+# An operation, the slot of its result, and the slots of its first, second and further operands.
+Step = tuple[Operation, int, int, int | None, tuple[int, ...]]
 
 
 def text_names(*trees: Node) -> frozenset[str]:
@@ -35,10 +50,20 @@ def _as_numbers(name: str, value: Any) -> Any:
     return array.astype(np.float64)[()]
 
 
+def execute(steps: Sequence[Step], slots: list[Any]) -> None:
+    for operation, target, first, second, others in steps:
+        if second is None:
+            slots[target] = operation(slots[first])
+        elif not others:
+            slots[target] = operation(slots[first], slots[second])
+        else:
+            slots[target] = operation(slots[first], slots[second], *[slots[i] for i in others])
+
+
 class Program:
     """Evaluates several trees at once. Constants are folded, and equal parts computed once.
 
-    Every value has a numbered slot. Scalars are np.float64, whose arithmetic never raises.
+    Every value has a numbered slot. Scalars are NumPy's, whose arithmetic never raises.
     """
 
     def __init__(self, trees: Sequence[Node]) -> None:
@@ -46,18 +71,25 @@ class Program:
         self._known: dict[object, int] = {}
         self._numbers: list[tuple[str, int]] = []
         self._texts: list[tuple[str, int]] = []
-        self._steps: list[tuple[Operation, int, int, int | None, tuple[int, ...]]] = []
-        slot_of: dict[Node, int] = {}
+        self._steps: list[Step] = []
+        self._slot_of: dict[bytes, int] = {}  # by each node's digest
         texts = text_names(*trees)
         for node in walk(*trees):
             if isinstance(node, Name):
-                slot_of[node] = self._new_slot(None)
-                (self._texts if node.name in texts else self._numbers).append((node.name, slot_of[node]))
+                slot = self._new_slot(None)
+                (self._texts if node.name in texts else self._numbers).append((node.name, slot))
             else:
-                slot_of[node] = self._compile(node, [slot_of[operand] for operand in node.operands])
-        self._results = [slot_of[tree] for tree in trees]
+                slot = self._compile(node, [self._slot_of[operand.digest] for operand in node.operands])
+            self._slot_of[node.digest] = slot
+        self._results = [self._slot_of[tree.digest] for tree in trees]
 
     def __call__(self, values: Mapping[str, Any]) -> tuple[Any, ...]:
+        slots = self._filled(values)
+        execute(self._steps, slots)
+        return tuple([slots[slot] for slot in self._results])
+
+    def _filled(self, values: Mapping[str, Any]) -> list[Any]:
+        """The slots, with the constants and the variables in them."""
         slots = self._slots.copy()
         for name, slot in self._numbers:
             try:
@@ -73,14 +105,7 @@ class Program:
         for name, slot in self._texts:
             value = values[name] if name in values else self._constant_or_error(name, values)
             slots[slot] = _as_text(name, value)
-        for operation, target, first, second, others in self._steps:
-            if second is None:
-                slots[target] = operation(slots[first])
-            elif not others:
-                slots[target] = operation(slots[first], slots[second])
-            else:
-                slots[target] = operation(slots[first], slots[second], *[slots[i] for i in others])
-        return tuple([slots[slot] for slot in self._results])
+        return slots
 
     @staticmethod
     def _constant_or_error(name: str, values: Mapping[str, Any]) -> float:
@@ -92,10 +117,11 @@ class Program:
         self._slots.append(constant)
         return len(self._slots) - 1
 
-    def _constant(self, value: float) -> int:
-        key = float(value).hex()
+    def _constant(self, value: Any) -> int:
+        number = np.complex128(value) if np.iscomplexobj(value) else np.float64(value)
+        key = number.tobytes()
         if key not in self._known:
-            self._known[key] = self._new_slot(np.float64(value))
+            self._known[key] = self._new_slot(number)
         return self._known[key]
 
     def _apply(self, operation: Operation, *operands: int) -> int:
@@ -113,8 +139,12 @@ class Program:
     def _compile(self, node: Node, operands: list[int]) -> int:
         if isinstance(node, Number):
             return self._constant(node.value)
-        if isinstance(node, Ambiguous):
+        if isinstance(node, Imaginary):
+            return self._constant(complex(0.0, node.value))
+        if isinstance(node, Ambiguous | Term):
             return operands[0]
+        if isinstance(node, Applied):
+            return self._apply(node.function, *operands)
         if isinstance(node, Text):
             return self._new_slot(node.value)
         if isinstance(node, Chain):
@@ -130,7 +160,9 @@ class Program:
 
     def _power(self, base: int, exponent: int) -> int:
         power = self._slots[exponent]
-        if power is None or not (1 <= abs(power) <= _LARGEST_PRODUCT_POWER and power.is_integer()):
+        if type(power) is not np.float64 or not (
+            1 <= abs(power) <= _LARGEST_PRODUCT_POWER and power.is_integer()
+        ):
             return self._apply(operator.pow, base, exponent)
         result = base
         for bit in f"{int(abs(power)):b}"[1:]:

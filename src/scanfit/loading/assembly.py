@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from scanfit.config.escapes import lost_backslashes
 from scanfit.config.schema import AnalysisFile
 from scanfit.config.validation import validate
 from scanfit.cost.covariance import SingularError
@@ -20,17 +21,19 @@ from scanfit.errors import InputError, ModelError, Warn, about
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.problem import Problem
 from scanfit.loading.counting import count
+from scanfit.loading.definitions import check_names, read_definitions
 from scanfit.loading.functions import Functions
 from scanfit.loading.looks import look_of
 from scanfit.loading.measuring import Quantities, build_measurement
+from scanfit.loading.model_fingerprint import described_models
 from scanfit.loading.models import component_specs
 from scanfit.loading.parameters import hold_unused, read_parameters
 from scanfit.loading.quantities import complete, read_value
 from scanfit.loading.selection import Selection, find_rows
-from scanfit.loading.suspicions import distant_masses, other_energies, reordered_tables
+from scanfit.loading.suspicions import distant_masses, doubtful_models, other_energies, reordered_tables
 from scanfit.loading.systematics import Systematic, read_systematic
 from scanfit.measurement.measurement import Measurement
-from scanfit.models import Model
+from scanfit.models import Model, Vocabulary
 from scanfit.parallel import Executor, Progress
 from scanfit.readers.inputs import Inputs
 from scanfit.results.fit import Provenance
@@ -57,6 +60,7 @@ class Assembled:
     quantities: Quantities
     systematics: Mapping[str, Systematic]
     code: tuple[Path, ...]
+    vocabulary: Vocabulary
 
 
 def assemble(
@@ -65,13 +69,18 @@ def assemble(
     """Read everything, the ntuples last, so that a slip elsewhere is reported without a wait."""
     file = validate(AnalysisFile, settings)
     units, functions = Units(**dict(file.units)), Functions(origin.folder)
-    warnings: list[str] = []
+    warnings = list(lost_backslashes(file))
     warn = warnings.append
-    parameters = read_parameters(file, warn)
     with Inputs(origin.folder, warn) as inputs:
+        vocabulary = read_definitions(
+            file.definitions, [*file.parameters, *file.derived], inputs, units, warn
+        )
+        parameters = read_parameters(file, vocabulary, warn)
         rows = find_rows(file, inputs, units, warn)
+        check_names(vocabulary, [rows.points[name] for name in file.channels])
         models = {
-            name: _model(name, file, rows, parameters, units, functions, warn) for name in file.channels
+            name: _model(name, file, rows, parameters, vocabulary, units, functions, warn)
+            for name in file.channels
         }
         parameters = hold_unused(
             parameters, [name for entry in models.values() for name in entry.model.names], warn
@@ -93,8 +102,9 @@ def assemble(
     quantities = {(slot.owner, slot.name): read[slot] for slot in rows.slots}
     measurement = build_measurement(file, rows, quantities, systematics, warn)
     hints = list(distant_masses(measurement.layout, models, parameters))
+    warnings += doubtful_models(measurement.layout, models, parameters)
     warnings = [*hints, *warnings, *other_energies(quantities, rows), *reordered_tables(quantities, rows)]
-    fingerprint = _fingerprint(file, measurement, models, list(functions.files.values()))
+    fingerprint = _fingerprint(file, vocabulary, measurement, models, list(functions.files.values()))
     problem = Problem(
         title=file.title,
         units=units,
@@ -105,10 +115,14 @@ def assemble(
         labels={name: given.label for name, given in (file.parameters | file.derived).items() if given.label},
         looks={name: look_of(given) for name, given in file.channels.items()},
         warnings=tuple(dict.fromkeys(warnings)),
-        provenance=Provenance(origin.file_name, origin.text, checksums, dict(_versions()), fingerprint),
+        provenance=Provenance(
+            origin.file_name, origin.text, checksums, dict(_versions()), fingerprint, vocabulary.particles
+        ),
     )
     _try_start(problem, hints)
-    return Assembled(problem, settings, origin, rows, quantities, systematics, tuple(functions.files))
+    return Assembled(
+        problem, settings, origin, rows, quantities, systematics, tuple(functions.files), vocabulary
+    )
 
 
 def _model(
@@ -116,19 +130,21 @@ def _model(
     file: AnalysisFile,
     rows: Selection,
     parameters: Parameters,
+    vocabulary: Vocabulary,
     units: Units,
     functions: Functions,
     warn: Warn,
 ) -> ChannelModel:
     key, points = f"channels.{name}.model", rows.points[name]
-    specs = component_specs(key, file.channels[name].model, functions)
-    model = Model(specs, [*parameters.declared, *parameters.derived], points.has, units, warn, points.names)
+    specs = component_specs(key, file.channels[name].model, functions, file.models)
+    names = [*parameters.declared, *parameters.derived]
+    model = Model(specs, names, points.has, units, warn, points.names, vocabulary)
     # A cell that only feeds other channels needs the model's columns under some methods only.
     with about(key):
         columns = {
             column: points.column(column, rows.used[name])[points.needed] for column in sorted(model.columns)
         }
-    return ChannelModel(model, columns, tuple(specs))
+    return ChannelModel(model, columns, model.specs)
 
 
 def _try_start(problem: Problem, hints: list[str]) -> None:
@@ -145,7 +161,11 @@ def _try_start(problem: Problem, hints: list[str]) -> None:
 
 
 def _fingerprint(
-    file: AnalysisFile, measurement: Measurement, models: Mapping[str, ChannelModel], code: list[str]
+    file: AnalysisFile,
+    vocabulary: Vocabulary,
+    measurement: Measurement,
+    models: Mapping[str, ChannelModel],
+    code: list[str],
 ) -> str:
     described: list[object] = [
         file.units,
@@ -155,10 +175,7 @@ def _fingerprint(
     for name, given in file.parameters.items():
         value = given.value if given.fixed or given.constraint else None
         described.append((name, value, given.fixed, given.min, given.max, given.constraint))
-    for name, channel in file.channels.items():
-        for component in channel.model:
-            function = getattr(component.function, "__qualname__", None)
-            described.append((name, dict(component) | {"function": function}))
+    described += described_models(file, vocabulary)
     digest = hashlib.sha256(repr(described).encode())
     arrays = [
         measurement.layout.inputs["energy"],

@@ -1,18 +1,47 @@
 """Turns a channel's model tables into specifications for the models package."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
-from scanfit.config.models import ModelSection
+from scanfit.config.models import ModelSection, PeakSection
 from scanfit.errors import InputError, about
 from scanfit.expressions import Expression
+from scanfit.loading.definitions import open_formula
 from scanfit.loading.functions import Functions
-from scanfit.loading.parameters import formula
+from scanfit.loading.named_models import Merged, merged_components
 from scanfit.models import ComponentSpec, Peak, State
+from scanfit.models.born.binding import takes_argument
 
 
-def component_specs(key: str, sections: Sequence[ModelSection], functions: Functions) -> list[ComponentSpec]:
-    keys = [key] if len(sections) == 1 else [f"{key}[{place}]" for place in range(len(sections))]
-    return [_component(key, section, functions) for key, section in zip(keys, sections, strict=True)]
+def component_specs(
+    key: str,
+    sections: Sequence[ModelSection],
+    functions: Functions,
+    named: Mapping[str, Sequence[ModelSection]] | None = None,
+) -> list[ComponentSpec]:
+    """`named` is the [models] table."""
+    merged = merged_components(key, sections, named or {})
+    specs = [_component(it.full_key, it.section, functions) for it in merged]
+    return [
+        _without_others_arguments(it, spec, merged, specs) for it, spec in zip(merged, specs, strict=True)
+    ]
+
+
+def _without_others_arguments(
+    own: Merged, spec: ComponentSpec, merged: Sequence[Merged], specs: Sequence[ComponentSpec]
+) -> ComponentSpec:
+    """An argument given to several components goes to those that take it. If none does, it is refused."""
+    together = [other for it, other in zip(merged, specs, strict=True) if it.key == own.key]
+    for name in own.shared_arguments:
+        if not _takes(spec, name) and any(_takes(other, name) for other in together):
+            kept = {other: value for other, value in spec.arguments.items() if other != name}
+            spec = replace(spec, states=None) if name == "states" else replace(spec, arguments=kept)
+    return spec
+
+
+def _takes(spec: ComponentSpec, name: str) -> bool:
+    return spec.builtin == "resonances" if name == "states" else takes_argument(spec, name)
 
 
 def _component(key: str, given: ModelSection, functions: Functions) -> ComponentSpec:
@@ -21,26 +50,30 @@ def _component(key: str, given: ModelSection, functions: Functions) -> Component
 
     def parsed(name: str, value: float | str) -> Expression:
         with about(f"{key}.{name}"):
-            return formula(value)
+            return open_formula(value)
 
     def optional(name: str) -> Expression | None:
         value = getattr(given, name)
         return None if value is None else parsed(name, value)
 
+    def entries(place: str, section: PeakSection) -> dict[str, Any]:
+        return {
+            name: value if name == "name" else parsed(f"{place}.{name}", value)
+            for name, value in section
+            if value is not None
+        }
+
     with about(f"{key}.function"):
         function = functions.load(given.function) if isinstance(given.function, str) else given.function
     arguments = (given.arguments and given.arguments.model_extra) or {}
-    states = peaks = None
+    states = peaks = thresholds = None
     if given.arguments is not None and given.arguments.states is not None:
-        states = tuple(
-            State(**{name: parsed(f"arguments.states[{place}].{name}", value) for name, value in state})
-            for place, state in enumerate(given.arguments.states)
-        )
+        listed = enumerate(given.arguments.states)
+        states = tuple(State(**entries(f"arguments.states[{place}]", state)) for place, state in listed)
     if given.peaks is not None:
-        peaks = tuple(
-            Peak(**{name: parsed(f"peaks[{place}].{name}", value) for name, value in peak})
-            for place, peak in enumerate(given.peaks)
-        )
+        peaks = tuple(Peak(**entries(f"peaks[{place}]", peak)) for place, peak in enumerate(given.peaks))
+    if given.thresholds is not None:
+        thresholds = tuple(parsed(f"thresholds[{place}]", it) for place, it in enumerate(given.thresholds))
     return ComponentSpec(
         key=key,
         name=given.name,
@@ -55,4 +88,6 @@ def _component(key: str, given: ModelSection, functions: Functions) -> Component
         spread=optional("spread"),
         scale=optional("scale"),
         peaks=peaks,
+        thresholds=thresholds,
+        parts={name: parsed(f"parts.{name}", value) for name, value in (given.parts or {}).items()},
     )

@@ -10,6 +10,8 @@ from scanfit.config.schema import AnalysisFile
 from scanfit.cost.parameters import Parameter, Parameters
 from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.expressions import Expression, constant, parse
+from scanfit.loading.definitions import open_formula
+from scanfit.models.vocabulary import Vocabulary, require_real
 
 
 def formula(given: float | str) -> Expression:
@@ -18,7 +20,7 @@ def formula(given: float | str) -> Expression:
     return expression
 
 
-def read_parameters(file: AnalysisFile, warn: Warn) -> Parameters:
+def read_parameters(file: AnalysisFile, vocabulary: Vocabulary, warn: Warn) -> Parameters:
     for section in "parameters", "derived":
         for name in getattr(file, section):
             if not (name.isidentifier() and name.isascii()) or name in ("W", "and", "or", "not"):
@@ -34,7 +36,10 @@ def read_parameters(file: AnalysisFile, warn: Warn) -> Parameters:
         with about(f"derived.{name}"):
             if name in declared:
                 raise InputError("a parameter has this name too")
-            derived[name] = formula(given.value)
+            derived[name] = vocabulary.write_out(
+                open_formula(given.value), vocabulary.parameters.__contains__
+            )
+            require_real(derived[name])
     known = list(declared)
     for name in derived:
         with about(f"derived.{name}"):
@@ -65,6 +70,8 @@ def _check_order(name: str, derived: Mapping[str, Expression], known: Collection
     for text in sorted(derived[name].text_names):
         raise InputError(f"{text!r} is compared with text, but parameters are numbers")
     for used in sorted(derived[name].names - set(known)):
+        if used == "W":
+            raise InputError("it depends on W, but a derived quantity is one number; make it a definition")
         if used not in derived:
             raise InputError(f"there is no parameter or derived name {used!r}{nearest(used, known)}")
         paths, seen = [[name, used]], {used}

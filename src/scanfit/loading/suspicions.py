@@ -10,14 +10,16 @@ import numpy as np
 from scanfit.arrays import Array, Mask
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import ChannelModel
-from scanfit.errors import InputError, ModelError
+from scanfit.errors import InputError
 from scanfit.loading.measuring import Quantities
 from scanfit.loading.selection import Selection
 from scanfit.measurement.layout import Layout
+from scanfit.models.doubts import doubts
 
 UNIT_STEPS = (1.0, 1e3, 1e-3, 1e6, 1e-6, 1e9, 1e-9)
 # Another unit, or the energy of one beam.
 ENERGY_FACTORS = tuple(step * beams for step in UNIT_STEPS for beams in (1, 2))
+_MASS_NAME = re.compile(r"(?i:mass)|^[mM](\d*$|_|[A-Z]|z$|psi|phi|jpsi)")
 
 
 def other_energies(quantities: Quantities, rows: Selection) -> Iterator[str]:
@@ -67,26 +69,40 @@ def reordered_tables(quantities: Quantities, rows: Selection) -> Iterator[str]:
                     break
 
 
-def distant_masses(
+def doubtful_models(
     layout: Layout, models: Mapping[str, ChannelModel], parameters: Parameters
 ) -> Iterator[str]:
     values = parameters.values(parameters.start)
+    for name, entry in models.items():
+        yield from doubts(entry.model, layout.inputs["energy"][layout.cells[name]], values, entry.columns)
+
+
+def distant_masses(
+    layout: Layout, models: Mapping[str, ChannelModel], parameters: Parameters
+) -> Iterator[str]:
+    """No mass lies in a scan, but one would with another unit or with the energy of one beam."""
+    values = parameters.values(parameters.start)
     for scan_name, scan in layout.scans.items():
+        entries = [entry for name, entry in models.items() if layout.channels[name].scan == scan_name]
         masses: list[float] = []
-        for name, entry in models.items():
-            if layout.channels[name].scan == scan_name:
-                names = parameters.behind(entry.model.names)
-                masses += [
-                    values[name]
-                    for name in sorted(names)
-                    if re.search(r"(?i:mass)|^[mM](\d*$|_|[A-Z]|z$|psi|phi|jpsi)", name)
-                ]
-                with suppress(ModelError):
-                    masses += [centre for centre, _ in entry.model.features(values, entry.columns)[:1]]
+        peaks: list[float] = []
+        for entry in entries:
+            names = sorted(parameters.behind(entry.model.names))
+            lowest_peak = [
+                it for it, _ in entry.model.features(values, entry.columns, of_functions=False)[:1]
+            ]
+            masses += [*(values[name] for name in names if _MASS_NAME.search(name)), *lowest_peak]
+            peaks += lowest_peak
         if not masses or _within(np.array(masses), scan.energy).any():
             continue
+        thresholds = [it for entry in entries for it in entry.model.thresholds(values, entry.columns)]
+        # A pair is made at twice its mass. So there only a resonance's mass is a slip, and only if
+        # the model has no threshold near the scan.
+        if _within(np.array(thresholds), scan.energy).any():
+            peaks = []
         for factor in (step * beams for step in UNIT_STEPS for beams in (1, 2, 0.5)):
-            if (found := _within(np.array(masses) / factor, scan.energy, 0.05)).any():
+            suspects = np.array(peaks if factor == 0.5 else masses)
+            if (found := _within(suspects / factor, scan.energy, 0.05)).any():
                 cause = (
                     "The energy is the centre-of-mass energy, twice the beam's"
                     if factor in (2, 0.5)
@@ -96,7 +112,7 @@ def distant_masses(
                     f"scans.{scan_name}.energy: the energies "
                     f"({scan.energy.min():.6g} to {scan.energy.max():.6g}) are "
                     f"a factor of {max(factor, 1 / factor):g} away from the mass "
-                    f"{masses[np.argmax(found)]:.6g}. {cause}."
+                    f"{suspects[np.argmax(found)]:.6g}. {cause}."
                 )
                 break
 

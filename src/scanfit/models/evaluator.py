@@ -1,6 +1,7 @@
 """Values and slopes of models, and the check of their numerical accuracy."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import TypeVar
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import ModelError, Warn
+from scanfit.expressions.sharing import MEMORY
 from scanfit.models.born.base import ENERGY, SLOPE_STEP, Born, Scope
 from scanfit.models.component import Component
+from scanfit.models.integration.cache import Cache
 from scanfit.models.integration.integrator import Integrator, Plan, search
 from scanfit.models.integration.quadrature import LEVELS, SLOPE_FLOOR
 from scanfit.models.integration.roughness import Features
@@ -44,12 +47,14 @@ class Evaluator:
         self._integrator = Integrator()
         self._plans: dict[Component, Plan] = {}
         self._steps: dict[Component, float] = {}
+        # The values of definitions and physics functions. Each key holds a copy of the energies as well.
+        self._terms: Cache[Array] = Cache(megabytes=12)
 
     def evaluate(
         self, model: Model, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
     ) -> Curve:
         """The observed cross section and its slope d/dW."""
-        (value, slope), *others = _for_each(self._observed, model, energy, values, columns)
+        (value, slope), *others = self._for_each(self._observed, model, energy, values, columns)
         for other_value, other_slope in others:
             value, slope = value + other_value, slope + other_slope
         return value, slope
@@ -57,16 +62,28 @@ class Evaluator:
     def born(
         self, model: Model, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
     ) -> Array:
-        """The cross section without radiation and spread, but with the scale."""
-        total: Array = np.sum(_for_each(_scaled_born, model, energy, values, columns), axis=0)
+        """The cross section without radiation and spread, but with the scale. It is 0 below `w_min`."""
+        total: Array = np.sum(self._for_each(_scaled_born, model, energy, values, columns), axis=0)
         return total
 
     def components(
         self, model: Model, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
     ) -> dict[str, Array]:
-        """The observed cross section of each component that has a name."""
-        curves = zip(model.parts, _for_each(self._observed, model, energy, values, columns), strict=True)
-        return {part.spec.name: value for part, (value, _) in curves if part.spec.name is not None}
+        """The observed cross section of each of the model's `component_names`, for drawing."""
+
+        def curves(component: Component, scope: Scope) -> dict[str, Array]:
+            whole = self._observed(component, scope)[0]
+            found = {} if component.spec.name is None else {component.spec.name: whole}
+            for own_name, name in model.piece_names[component].items():
+                piece = component.pieces[own_name]
+                # A piece is never checked itself, so it takes what the check has chosen for the whole.
+                if component in self._plans:
+                    self._plans[piece] = self._plans[component]
+                found[name] = self._observed(piece, scope)[0]
+            return found
+
+        by_component = self._for_each(curves, model, energy, values, columns)
+        return {name: curve for found in by_component for name, curve in found.items()}
 
     def verify(
         self,
@@ -86,7 +103,28 @@ class Evaluator:
                 return self._verify_slope(component, scope, warn)
             return self._verify_integral(component, scope, warn)
 
-        return any(_for_each(check, model, energy, values, columns))
+        return any(self._for_each(check, model, energy, values, columns))
+
+    def _for_each(
+        self,
+        work: Callable[[Component, Scope], Outcome],
+        model: Model,
+        energy: Array,
+        values: Mapping[str, float],
+        columns: Mapping[str, Array],
+    ) -> list[Outcome]:
+        scope: Scope = {**values, ENERGY: energy, MEMORY: self._terms}
+        for name in model.columns:
+            scope[name] = columns[name]
+        outcomes = []
+        with np.errstate(all="ignore"):
+            for part in model.parts:
+                try:
+                    outcomes.append(work(part, scope))
+                except ModelError as error:
+                    error.args = (f"{error}{_context(part, scope, error)}",)
+                    raise
+        return outcomes
 
     def _observed(self, component: Component, scope: Scope) -> Curve:
         if _is_bare(component, scope):
@@ -178,27 +216,19 @@ def _slope_mismatch(born: Born, scope: Scope, step: float) -> tuple[float, str]:
     return _mismatch(energy, (value, slope), born.with_slope(scope, _OTHER_STEP * step))
 
 
-def _for_each(
-    work: Callable[[Component, Scope], Outcome],
-    model: Model,
-    energy: Array,
-    values: Mapping[str, float],
-    columns: Mapping[str, Array],
-) -> list[Outcome]:
-    scope: Scope = {**values, ENERGY: energy}
-    for name in model.columns:
-        scope[name] = columns[name]
-    outcomes = []
-    with np.errstate(all="ignore"):
-        for part in model.parts:
-            try:
-                outcomes.append(work(part, scope))
-            except ModelError as error:
-                if part.names:
-                    listed = ", ".join(f"{name} = {values[name]:.9g}" for name in part.names)
-                    error.args = (f"{error} (with {listed})",)
-                raise
-    return outcomes
+def _context(component: Component, scope: Scope, error: ModelError) -> str:
+    """What the user needs to know beside the error's own message."""
+    context = ""
+    if re.search(r"\bnan\b", str(error), re.IGNORECASE):
+        for table in component.tables:
+            low, high = table.energies[[0, -1]]
+            context += (
+                f"; the table definitions.{table.name} has values only from W = {low:.9g} to {high:.9g}, "
+                "and is never extrapolated"
+            )
+    if component.names:
+        context += f" (with {', '.join(f'{name} = {scope[name]:.9g}' for name in component.names)})"
+    return context
 
 
 def _is_bare(component: Component, scope: Scope) -> bool:
@@ -209,6 +239,17 @@ def _is_bare(component: Component, scope: Scope) -> bool:
 
 
 def _scaled_born(component: Component, scope: Scope) -> Array:
+    if component.spec.w_min is None:
+        return _scaled_born_where_open(component, scope)
+    energy = scope[ENERGY]
+    value = np.zeros(len(energy))
+    above = np.flatnonzero(energy > component.stages(scope)[2])
+    if len(above):
+        value[above] = _scaled_born_where_open(component, component.rows(scope, above, energy[above]))
+    return value
+
+
+def _scaled_born_where_open(component: Component, scope: Scope) -> Array:
     value = component.born.value(scope)
     if component.scale is not None:
         value = value * component.scale.value(scope)

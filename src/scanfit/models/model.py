@@ -8,9 +8,11 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import InputError, ModelError, Warn
 from scanfit.models.born.base import ENERGY, Scope, Value
-from scanfit.models.born.binding import Namespace
 from scanfit.models.component import Component
+from scanfit.models.names import Namespace, written_out
+from scanfit.models.parts import curve_names
 from scanfit.models.spec import ComponentSpec
+from scanfit.models.vocabulary import Vocabulary
 from scanfit.units import Units
 
 _FWHM_PER_SIGMA = 2.3548
@@ -20,7 +22,8 @@ class Model:
     """Immutable and picklable. An `Evaluator` computes it.
 
     `names` are the parameters and derived names that it uses, and `shape_names` those among them whose
-    change forces a new convolution. `states` has the states of each `resonances` component.
+    change forces a new convolution. `specs` are the components with every definition written out.
+    `component_names` are the curves that `Evaluator.components` gives.
     """
 
     def __init__(
@@ -31,39 +34,64 @@ class Model:
         units: Units,
         warn: Warn,
         column_names: Sequence[str] = (),
+        vocabulary: Vocabulary | None = None,
     ) -> None:
         if not components:
             raise InputError("a model needs at least one component")
         named = [spec for spec in components if spec.name is not None]
-        self.component_names = tuple(spec.name for spec in named if spec.name is not None)
         for index, spec in enumerate(named):
-            if spec.name in self.component_names[:index]:
+            if any(spec.name == earlier.name for earlier in named[:index]):
                 raise InputError(f"{spec.key}.name: another component is already called {spec.name!r}")
-        namespace = Namespace(names, is_column, column_names)
-        self.parts = tuple(Component(spec, namespace, units, warn) for spec in components)
+        namespace = Namespace(names, is_column, column_names, vocabulary or Vocabulary(units))
+        self.specs = tuple(written_out(spec, namespace, warn) for spec in components)
+        self.parts = tuple(Component(spec, namespace, units, warn) for spec in self.specs)
+        self.piece_names = dict(zip(self.parts, curve_names(self.specs), strict=True))
+        self.component_names = tuple(
+            name
+            for part, pieces in self.piece_names.items()
+            for name in (part.spec.name, *pieces.values())
+            if name is not None
+        )
         self.names = frozenset(name for part in self.parts for name in part.names)
         self.shape_names = frozenset(name for part in self.parts for name in part.shape_names)
-        self.columns = frozenset(name for part in self.parts for name in part.columns)
+        self.columns = frozenset(name for part in self.parts for name in part.piece_columns)
         self.convolved = any(part.convolved for part in self.parts)
 
     def features(
-        self, values: Mapping[str, float], columns: Mapping[str, Array]
+        self, values: Mapping[str, float], columns: Mapping[str, Array], *, of_functions: bool = True
     ) -> list[tuple[float, float]]:
-        """The centre and visible full width of each known peak and of its image in the radiation cut."""
+        """The centre and visible full width of each known peak and of its image in the radiation cut.
+
+        Without `of_functions`, the peaks that physics functions declare are left out.
+        """
         narrowest: dict[float, float] = {}
         with np.errstate(all="ignore"):
             for part in self.parts:
                 scope = {**values, **{name: columns[name] for name in part.columns}}
                 # Peaks that no integral needs may be anything, such as a width that only enters squared.
                 with suppress(ModelError):
-                    for centre, width in _features(part, scope):
+                    for centre, width in _features(part, scope, of_functions):
                         narrowest[float(centre)] = min(float(width), narrowest.get(centre, np.inf))
         return sorted(narrowest.items())
 
+    def thresholds(self, values: Mapping[str, float], columns: Mapping[str, Array]) -> list[float]:
+        """Each `w_min`, and the thresholds that the user or a physics function declares."""
+        found: list[Value] = []
+        with np.errstate(all="ignore"):
+            for part in self.parts:
+                scope = {**values, **{name: columns[name] for name in part.columns}, ENERGY: 1.0}
+                with suppress(ModelError):
+                    found += part.features.locate(scope).thresholds
+                    if part.spec.w_min is not None and not part.running_cut:
+                        found.append(part.spec.w_min.evaluate(scope))
+        return sorted({float(energy) for threshold in found for energy in np.ravel(threshold)})
 
-def _features(part: Component, scope: Scope) -> Iterator[tuple[Value, ...]]:
+
+def _features(part: Component, scope: Scope, of_functions: bool) -> Iterator[tuple[Value, ...]]:
     # Any energy will do as the start from which a running mass is found.
-    for mass, width in part.peaks({**scope, ENERGY: 1.0}):
+    start = {**scope, ENERGY: 1.0}
+    declared = part.features.locate(start).peaks if of_functions else []
+    for mass, width in [*part.peaks(start), *declared]:
         spread, x_max, _ = part.stages({**scope, ENERGY: mass})
         blur = 0.0 if spread is None else _FWHM_PER_SIGMA * spread
         for stretch in [1.0] if x_max is None else [1.0, 1 / np.sqrt(1 - x_max)]:

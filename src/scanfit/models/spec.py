@@ -1,4 +1,4 @@
-"""A model as the user wrote it, before any name is looked up."""
+"""A model as the user wrote it. `Model.specs` has the same with every definition written out."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +13,10 @@ class State:
     width: Expression
     strength: Expression
     phase: Expression
+    name: str | None = None
+    running_width: Expression | None = None
+    phase_space: Expression | None = None
+    reference_energy: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -38,3 +42,5 @@ class ComponentSpec:
     spread: Expression | None = None
     scale: Expression | None = None
     peaks: tuple[Peak, ...] | None = None
+    thresholds: tuple[Expression, ...] | None = None
+    parts: Mapping[str, Expression] = field(default_factory=dict)

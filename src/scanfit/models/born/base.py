@@ -13,7 +13,7 @@ from scanfit.models.spec import Peak
 
 # A number, or an array aligned with the energies.
 Value = Any
-# Parameters, derived names, columns, and the energies as "W".
+# Parameters, derived names, columns, the energies as "W", and the memory of shared terms.
 Scope = dict[str, Value]
 
 ENERGY = "W"

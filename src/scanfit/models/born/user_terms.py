@@ -12,9 +12,9 @@ from scanfit.models.born.base import ENERGY, SLOPE_STEP, Born, Scope, Value
 from scanfit.models.spec import Peak
 
 
-def _aligned(value: Value, energy: Array) -> Array:
+def _aligned(value: Value, energy: Array, dtype: Any = np.float64) -> Array:
     """A new array with the shape of `energy`; an expression's value may be a number or one of its inputs."""
-    aligned = np.empty(energy.shape)
+    aligned = np.empty(energy.shape, dtype)
     aligned[...] = value
     return aligned
 
@@ -60,7 +60,7 @@ class Function(Born):
         energy = scope[ENERGY]
         inputs = [energy, *self._arguments(scope)]
         # The function gets copies, which it is free to overwrite.
-        result = self._call([_aligned(x, energy).ravel() if np.ndim(x) else x for x in inputs])
+        result = self._call([_aligned(x, energy, x.dtype).ravel() if np.ndim(x) else x for x in inputs])
         if result.ndim == 0 and self._is_constant(result, inputs):
             return _aligned(result, energy)
         if result.shape != (energy.size,):

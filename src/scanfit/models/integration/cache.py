@@ -1,5 +1,6 @@
 """A store of recent results with a bounded memory."""
 
+from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Generic, Protocol, TypeVar
 
@@ -31,15 +32,24 @@ class Cache(Generic[Stored]):
     """Forgets what was used longest ago."""
 
     def __init__(self, megabytes: int) -> None:
-        self._entries: dict[Hashable, Stored] = {}
+        self._entries: OrderedDict[Hashable, Stored] = OrderedDict()
         self._free = megabytes * 2**20
 
     def get(self, key: Hashable, compute: Callable[[], Stored]) -> Stored:
-        entry = self._entries.pop(key, None)
+        entry = self.find(key)
         if entry is None:
             entry = compute()
-            self._free -= entry.nbytes + _ENTRY_BYTES
-            while self._free < 0 and self._entries:
-                self._free += self._entries.pop(next(iter(self._entries))).nbytes + _ENTRY_BYTES
-        self._entries[key] = entry
+            self.keep(key, entry)
         return entry
+
+    def find(self, key: Hashable) -> Stored | None:
+        entry = self._entries.pop(key, None)
+        if entry is not None:
+            self._entries[key] = entry
+        return entry
+
+    def keep(self, key: Hashable, entry: Stored) -> None:
+        self._free -= entry.nbytes + _ENTRY_BYTES
+        while self._free < 0 and self._entries:
+            self._free += self._entries.popitem(last=False)[1].nbytes + _ENTRY_BYTES
+        self._entries[key] = entry

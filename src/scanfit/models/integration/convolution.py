@@ -3,6 +3,7 @@
 Ranges are measured as a depth W − E below the point, which keeps its digits however small the spread is.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from scanfit.arrays import Array
 from scanfit.models.integration.kernel import Kernel, gaussian_kernel
 from scanfit.models.integration.quadrature import LEVELS, Panels, Resolution, Rule, ladder, singular_rule
 from scanfit.models.integration.radiators import Radiator
-from scanfit.models.integration.setting import Setting
+from scanfit.models.integration.setting import FINEST, Setting
 
 # Cross sections rise as a power of 1/E, so no panel spans more than this factor in the energy.
 _LARGEST_FALL = 2.0
@@ -37,6 +38,8 @@ def _born_edges(setting: Setting, first: Array, last: Array, resolution: Resolut
     for depth, size in setting.features():
         span = (np.maximum(last - depth, depth - first) / size).max()
         edges.append(depth + size * ladder(resolution.ratio, span, mirrored=True))
+    if setting.knots:
+        edges.append(energy - np.array(setting.knots))
     fall = (energy / (energy - last)).max()
     if fall > _LARGEST_FALL:
         edges.append(energy - energy / ladder(_LARGEST_FALL, fall)[1:])
@@ -99,10 +102,22 @@ def direct_rule(setting: Setting, resolution: Resolution) -> Rule:
     if radiator is None:
         assert spread is not None
         return _smeared(setting, spread, resolution)
-    if spread is None:
-        rule = _radiated(setting, radiator, resolution)
+    if setting.w_min is None:
+        return _with_radiation(setting, radiator, resolution)
+    # A point that does not reach w_min moves to where a rule exists, and that rule loses its weights.
+    lowest = setting.w_min * (1 + FINEST)
+    reaches = setting.energy + (0.0 if spread is None else resolution.reach * spread) > lowest
+    if reaches.all():
+        rule = _with_radiation(setting, radiator, resolution)
     else:
-        rule = _radiated_and_smeared(setting, radiator, spread, resolution)
-    if setting.w_min is not None:
-        np.maximum(rule.energy, _JUST_ABOVE * setting.w_min[:, 0][rule.owner], out=rule.energy)
+        moved = replace(setting, energy=np.where(reaches, setting.energy, lowest))
+        rule = _with_radiation(moved, radiator, resolution)
+        rule = replace(rule, weights=np.where(reaches[:, 0][rule.owner], rule.weights, 0.0))
+    np.maximum(rule.energy, _JUST_ABOVE * setting.w_min[:, 0][rule.owner], out=rule.energy)
     return rule
+
+
+def _with_radiation(setting: Setting, radiator: Radiator, resolution: Resolution) -> Rule:
+    if setting.spread is None:
+        return _radiated(setting, radiator, resolution)
+    return _radiated_and_smeared(setting, radiator, setting.spread, resolution)

@@ -9,7 +9,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import ModelError
 from scanfit.models.born.base import ENERGY, Scope, Value
-from scanfit.models.born.builtin_terms import pole_terms
+from scanfit.models.born.lepton_pairs import pole_terms
 from scanfit.models.component import Component
 from scanfit.models.integration.cache import Cache, fingerprint
 from scanfit.models.integration.closed_form import convergence, observed_pole_terms
@@ -33,6 +33,10 @@ _STEEP = 3e-4
 _NESTED_COST = 16
 # Below this many electron masses, the closed form leaves it to the quadrature to accept or refuse a mass.
 _LIGHTEST_POLE = 100
+# The most rows of one table that become edges of panels. Each costs a panel at every point.
+_MOST_KNOTS = 400
+# With no spread, a point within this share of w_min counts as on it, so that no slope straddles it.
+_ON_THRESHOLD = 100 * FINEST
 
 
 class Plan(NamedTuple):
@@ -61,11 +65,16 @@ def search(component: Component, scope: Scope) -> Features:
         values = component.born.value(component.rows(scope, slice(1), energy))
         return np.where(np.isfinite(values), values, 0.0)
 
+    low, high = setting.extent()
+    knots = [
+        float(knot) for table in component.features.tables for knot in table.knots(low, high, _MOST_KNOTS)
+    ]
+    at_knots = tuple((knot, 0.0) for knot in knots)
     try:
-        return hidden_features(born, *setting.extent(), peaks, thresholds)
+        return hidden_features(born, low, high, peaks, thresholds, knots) + at_knots
     except ModelError:
         # The search also covers energies between the points' ranges, where nothing need be defined.
-        return ()
+        return at_knots
 
 
 class Integrator:
@@ -152,6 +161,7 @@ class Integrator:
             plan.direct_slope,
             nested,
             len(setting.peaks),
+            setting.knots,
             *map(fingerprint, parts),
         )
         return self._rules.get(key, lambda: _rule(component, scope, setting, plan, nested))
@@ -159,14 +169,6 @@ class Integrator:
 
 def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan, nested: bool) -> Rule:
     resolution = LEVELS[plan.level]
-    if setting.w_min is not None:
-        above = setting.energy > setting.w_min * (1 + 100 * FINEST)
-        if not above.all():
-            point = above.argmin()
-            raise ModelError(
-                f"{component.key}.w_min: the point at W = {setting.energy.flat[point]:.9g} is not above "
-                f"w_min = {setting.w_min.flat[point]:.9g}; lower w_min, or leave the point out with select"
-            )
     spread = 0.0 if setting.spread is None else setting.spread
     if plan.direct_slope and not nested and (spread / setting.energy).min() > NARROWEST_DIRECT_SPREAD:
         return direct_rule(setting, resolution)
@@ -181,14 +183,19 @@ def _difference_rule(
     index = np.arange(len(ends)).repeat(2)
     pairs, scope = setting.rows(index, ends.reshape(-1, 1)), component.rows(scope, index, ends.ravel())
     if component.running_stages:
-        pairs = replace(stages(component, scope), peaks=pairs.peaks, thresholds=pairs.thresholds)
+        pairs = replace(
+            stages(component, scope), peaks=pairs.peaks, thresholds=pairs.thresholds, knots=pairs.knots
+        )
     if nested and pairs.spread is not None:
         rule = nested_rule(component, scope, pairs, resolution)
     else:
         rule = direct_rule(pairs, resolution)
     owner, upper = np.divmod(rule.owner, 2)
     per_gap = (2 * upper - 1) / (ends[:, 1] - ends[:, 0])[owner]
-    return Rule(rule.energy, np.array([0.5 * rule.weights[0], per_gap * rule.weights[0]]), owner)
+    weights = np.array([0.5 * rule.weights[0], per_gap * rule.weights[0]])
+    if setting.w_min is not None and setting.spread is None:
+        weights *= (setting.energy > setting.w_min * (1 + _ON_THRESHOLD))[:, 0][owner]
+    return Rule(rule.energy, weights, owner)
 
 
 def _undefined(component: Component, rule: Rule, values: Array) -> ModelError:

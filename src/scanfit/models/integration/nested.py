@@ -10,7 +10,7 @@ from scanfit.models.born.base import ENERGY, Scope
 from scanfit.models.component import Component
 from scanfit.models.integration.convolution import direct_rule
 from scanfit.models.integration.quadrature import Resolution, Rule
-from scanfit.models.integration.setting import FINEST, Setting, as_column
+from scanfit.models.integration.setting import Setting, as_column
 
 # The share of the energy beyond which F changes too much within a spread for the kernel.
 _WIDE_SPREAD = 0.01
@@ -46,11 +46,6 @@ def nested_rule(component: Component, scope: Scope, setting: Setting, resolution
     outer = direct_rule(_smearing(setting, spread, lowest, resolution), resolution)
     owner = outer.owner.repeat(resolution.order)
     beams, weights = radiation(owner, outer.energy.T.reshape(-1, 1)), outer.weights[0].T.ravel()
-    if beams.w_min is not None:
-        # Nothing is produced below w_min. Such nodes lose their weight, and move to where a rule exists.
-        lowest_beam = beams.w_min * (1 + FINEST)
-        weights = weights * (beams.energy > lowest_beam)[:, 0]
-        beams = replace(beams, energy=np.maximum(beams.energy, lowest_beam))
     inner = direct_rule(beams, resolution)
     return Rule(inner.energy, inner.weights * weights[inner.owner], owner[inner.owner])
 

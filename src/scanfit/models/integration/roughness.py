@@ -11,7 +11,7 @@ from scanfit.expressions.nodes import Call, Chain, Node, walk
 from scanfit.models.born.base import ENERGY
 from scanfit.models.integration.quadrature import ladder
 
-# Pairs of a centre and a width.
+# Pairs of a centre and a width. A width of 0 marks a table's row, which needs only a panel's edge.
 Features = tuple[tuple[float, float], ...]
 
 # Each feature adds some twenty panels to every point. A shape with more is rough all over.
@@ -42,7 +42,7 @@ def switches(expressions: Iterable[Expression]) -> list[Expression]:
             found.append(Chain(("-",), operands=node.operands))
         elif isinstance(node, Call) and FUNCTIONS[node.function] in _SWITCH_AT_ZERO:
             found.append(node.operands[-1])
-    candidates = (Expression("a switch", node) for node in dict.fromkeys(found))
+    candidates = (Expression("a switch", node) for node in dict.fromkeys(found) if not node.is_complex)
     return [candidate for candidate in candidates if ENERGY in candidate.names]
 
 
@@ -68,12 +68,13 @@ def hidden_features(
     high: float,
     peaks: Sequence[tuple[float, float]],
     thresholds: Sequence[float],
+    knots: Sequence[float],
 ) -> Features:
-    """The (centre, width) of what is sharp in `born` and is not among the `peaks` or `thresholds`.
+    """The (centre, width) of what is sharp in `born` and is not among the `peaks`, `thresholds` or `knots`.
 
     Panels are halved until a polynomial describes each; the smallest ones mark the features.
     """
-    start, size = _first_panels(low, high, peaks, thresholds)
+    start, size = _first_panels(low, high, peaks, thresholds, knots)
     found: list[tuple[float, float]] = []
     for width, centre in sorted(_halve_rough_panels(born, start, size, _SMALLEST_PANEL * high)):
         if all(np.hypot(centre - other, extent) > _FLANK * width for other, extent in found):
@@ -84,12 +85,16 @@ def hidden_features(
 
 
 def _first_panels(
-    low: float, high: float, peaks: Sequence[tuple[float, float]], thresholds: Sequence[float]
+    low: float,
+    high: float,
+    peaks: Sequence[tuple[float, float]],
+    thresholds: Sequence[float],
+    knots: Sequence[float],
 ) -> tuple[Array, Array]:
     """The starts and sizes, each (panels,), of panels that already follow what is known."""
     known = [*peaks, *((threshold, _THRESHOLD_WIDTH * high) for threshold in thresholds)]
     graded = [centre + width / 4 * ladder(2.0, 4 * high / width, mirrored=True) for centre, width in known]
-    edges = np.concatenate([low * (high / low) ** _GRID[::8], *graded])
+    edges = np.concatenate([low * (high / low) ** _GRID[::8], *graded, knots])
     edges = np.unique(np.clip(edges, low, high))
     start, size = edges[:-1], np.diff(edges)
     beside = np.abs(start + size / 2 - np.reshape(thresholds, (-1, 1))) < _BESIDE_THRESHOLD * high
@@ -102,7 +107,7 @@ def _halve_rough_panels(
     """The half-size and the centre of every panel that had to be halved."""
     halved: list[tuple[float, float]] = []
     largest = 0.0
-    while 0 < len(start) <= _MOST_PANELS:
+    while len(start) and (not halved or len(start) <= _MOST_PANELS):
         values = born(start[:, None] + size[:, None] * _LOBATTO)  # (panels, 17)
         height = np.abs(values).max(axis=1)
         largest = max(largest, height.max())

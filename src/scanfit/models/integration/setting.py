@@ -22,14 +22,16 @@ _WIDEST_SPREAD = 0.05
 _LEAST_ELECTRON_MASSES = 20
 # The cube of an energy must fit a float.
 _HIGHEST_ENERGY = 1e100
-# As a share of the energy. Below it, 1 − x has too few digits left.
-_LOWEST_W_MIN = 1e-6
+# With w_min further below the energy, 1 − x has too few digits left; further above, the spread has.
+_W_MIN_FACTOR = 1e6
 # The observed shape changes little over a fiftieth of the energy, and over an eighth of the distance to a
 # feature. No such distance is taken to be below _LEAST_BLUR of the energy, where rounding would win.
 _SMOOTH_PARTS_OF_ENERGY, _SMOOTH_PARTS_OF_DISTANCE, _LEAST_BLUR = 50, 8, 1e-7
 # The panels beside a peak's centre, in widths; and beside a threshold, as a share of its distance.
 _FIRST_AT_PEAK = 0.75
 _FIRST_AT_THRESHOLD = 4e-4
+# Further from the range than this many times its length, a pole leaves it smooth to rounding.
+_NEAR = 2.0
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Setting:
     """Each array has the shape (points, 1). With a radiator there is `x_max` or `w_min`.
 
     `peaks` are pairs of a centre and a width, and `thresholds` are where the Born term has a step, a kink
-    or a root-like rise.
+    or a root-like rise. `knots` are the energies of a table's rows, between which it is a polynomial.
     """
 
     energy: Array
@@ -47,6 +49,7 @@ class Setting:
     w_min: Array | None
     peaks: Sequence[tuple[Value, Value]] = ()
     thresholds: Sequence[Value] = ()
+    knots: tuple[float, ...] = ()
 
     def rows(self, index: Indices, energy: Array) -> "Setting":
         """The setting of the points at `index`, moved to `energy`."""
@@ -62,6 +65,7 @@ class Setting:
             pick(self.w_min),
             [(pick(centre), pick(width)) for centre, width in self.peaks],
             [pick(threshold) for threshold in self.thresholds],
+            self.knots,
         )
 
     def cut_depth(self) -> Array:
@@ -77,7 +81,8 @@ class Setting:
         low = self.energy - reach if self.w_min is None else self.w_min
         if self.x_max is not None:
             low = low * np.sqrt(1 - self.x_max)
-        return float(low.min()), float((self.energy + reach).max())
+        # A point that lies below w_min still has a rule, just above it.
+        return float(low.min()), float(np.maximum(self.energy + reach, low).max())
 
     def features(self) -> list[tuple[Array, Value]]:
         """The depth of each sharp feature below each point, and the size of the panels beside it."""
@@ -127,12 +132,13 @@ def stages(component: Component, scope: Scope) -> Setting:
         x_max = np.full(energy.shape, x_max)
     if w_min is not None:
         w_min = np.full(energy.shape, w_min)
-        require(w_min > _LOWEST_W_MIN * energy, f"{key}.w_min", w_min, "more than a millionth of the energy")
+        comparable = (w_min > energy / _W_MIN_FACTOR) & (w_min < energy * _W_MIN_FACTOR)
+        require(comparable, f"{key}.w_min", w_min, "within a factor of a million of the energy")
     return Setting(energy, spread, radiator, x_max, w_min)
 
 
 def describe(component: Component, scope: Scope, hidden: Sequence[tuple[float, float]] = ()) -> Setting:
-    """The whole setting. `hidden` are peaks beyond those that the component knows."""
+    """The whole setting. `hidden` are peaks and knots beyond what the component knows."""
     peaks = [(as_column(mass), as_column(width)) for mass, width in component.peaks(scope)]
     for key, (mass, width) in zip(component.born.peaks, peaks, strict=True):
         require(width >= FINEST * mass, f"{key}.width", width, f"at least {FINEST:g} of the mass")
@@ -141,9 +147,26 @@ def describe(component: Component, scope: Scope, hidden: Sequence[tuple[float, f
     if component.switches:
         low, high = setting.extent()
         thresholds += _thresholds(component, scope, low * (1 + FINEST), high)
+    if component.features:
+        located = component.features.locate(scope)
+        extent = setting.extent()
+        peaks += [
+            (as_column(mass), as_column(width)) for mass, width in located.peaks if _is_near(mass, *extent)
+        ]
+        thresholds += [
+            as_column(threshold) for threshold in located.thresholds if _is_near(threshold, *extent)
+        ]
     if setting.w_min is not None and component.pair is None and not component.running_cut:
         thresholds.append(setting.w_min)
-    return replace(setting, peaks=[*peaks, *hidden], thresholds=thresholds)
+    peaks += [(centre, width) for centre, width in hidden if width]
+    knots = tuple(centre for centre, width in hidden if not width)
+    return replace(setting, peaks=peaks, thresholds=thresholds, knots=knots)
+
+
+def _is_near(centre: Value, low: float, high: float) -> bool:
+    """Whether a feature at `centre` can make the Born term sharp between `low` and `high`."""
+    margin = _NEAR * (high - low)
+    return type(centre) is np.ndarray or bool(low - margin <= centre <= high + margin)
 
 
 def _thresholds(component: Component, scope: Scope, low: float, high: float) -> list[float]:

@@ -1,8 +1,8 @@
-"""The built-in Born terms: lepton pairs near a vector resonance, and interfering resonances."""
+"""The built-in Born terms of lepton pairs near a vector resonance."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.expressions import Expression, compile_together
 from scanfit.models.born.base import ENERGY, Born, Scope, Value, require, require_positive
-from scanfit.models.spec import Peak, State
+from scanfit.models.spec import Peak
 from scanfit.physics.constants import ALPHA, hbar_c_squared
 from scanfit.units import Units
 
@@ -36,6 +36,7 @@ class LeptonPair(Born):
         super().__init__(key, {key: Peak(arguments["mass"], arguments["width"])})
         self._arguments = compile_together(arguments[name] for name in self.ARGUMENTS)
         self._running_width = ENERGY in arguments["width"].names
+        self._is_complex = any(argument.is_complex for argument in arguments.values())
         self._point_like = math.pi * ALPHA**2 * hbar_c_squared(units)
 
     def expansion(self, scope: Scope) -> tuple[Value, Value, tuple[Value, Value, Value]]:
@@ -44,15 +45,24 @@ class LeptonPair(Born):
         require_positive(f"{self.key}.mass", mass, scope)
         require_positive(f"{self.key}.width", width, scope, or_zero=self._running_width)
         require_positive(f"{self.key}.width_ee", width_ee, scope, or_zero=True)
-        return mass, width, self._coefficients(scope, 3 / ALPHA / mass, width_ee, *others)
+        photon, interference, resonance = self._coefficients(scope, 3 / ALPHA / mass, width_ee, *others)
+        if self._is_complex:
+            # Re[c/(s − M² + iMΓ)] has a term MΓ Im c/D, and M²/D is the third pole term less the second.
+            absorptive = interference.imag * width / mass
+            return mass, width, (photon.real, interference.real - absorptive, resonance + absorptive)
+        return mass, width, (photon, interference, resonance)
 
     @abstractmethod
     def _coefficients(self, scope: Scope, coupling: Value, *arguments: Value) -> tuple[Value, Value, Value]:
-        """`coupling` times a leptonic width is the strength of the pole in the propagator."""
+        """The factors of 1/s, 1/(s − M² + iMΓ) and s/D in a sum whose real part is the cross section.
+
+        `coupling` times a leptonic width is the strength of the pole in the propagator.
+        """
 
     def _s_channel(self, cosine: Value, vacuum: Value, pole: Value) -> tuple[Value, Value, Value]:
         size = self._point_like * (cosine + cosine**3 / 3)
-        return size * vacuum * vacuum, 2 * size * vacuum * pole, size * pole * pole
+        # The pole carries twice the phase of `vacuum`, which leaves that phase once in the interference.
+        return size * vacuum * vacuum.conjugate(), 2 * size * vacuum * pole, size * pole * pole
 
     def value(self, scope: Scope) -> Array:
         mass, width, (photon, interference, resonance) = self.expansion(scope)
@@ -90,44 +100,11 @@ class Bhabha(LeptonPair):
         logarithm = 8 * np.arctanh(cosine)
         t_channel = 16 * cosine / (1 - cosine * cosine) - logarithm + 2 * cosine
         mixed = logarithm - 6 * cosine
-        size = self._point_like * vacuum_t
+        size = self._point_like * vacuum_t.conjugate()
+        if self._is_complex:
+            pole = pole * np.exp(2j * np.angle(vacuum_s))
         return (
             photon + size * (t_channel * vacuum_t - mixed * vacuum_s),
             interference - size * mixed * pole,
             resonance,
         )
-
-
-class Resonances(Born):
-    ARGUMENTS: ClassVar[dict[str, float | None]] = {"continuum": 0.0, "phase_space": 1.0}
-
-    def __init__(
-        self, key: str, arguments: Mapping[str, Expression], states: Sequence[State], units: Units
-    ) -> None:
-        keys = [f"{key}.states[{index}]" for index in range(len(states))]
-        peaks = {key: Peak(state.mass, state.width) for key, state in zip(keys, states, strict=True)}
-        continuum, self._phase_space = arguments["continuum"], arguments["phase_space"]
-        super().__init__(key, peaks, [continuum, self._phase_space])
-        of_states = [part for s in states for part in (s.mass, s.width, s.strength, s.phase)]
-        self._arguments = compile_together([continuum, self._phase_space, *of_states])
-        self._state_keys = keys
-        self._running_widths = [ENERGY in state.width.names for state in states]
-        self._peak_height = 12 * math.pi * hbar_c_squared(units)
-
-    def value(self, scope: Scope) -> Array:
-        energy = scope[ENERGY]
-        continuum, phase_space, *of_states = self._arguments(scope)
-        poles: Value = 0.0
-        for index, key in enumerate(self._state_keys):
-            mass, width, strength, phase = of_states[4 * index : 4 * index + 4]
-            require_positive(f"{key}.mass", mass, scope)
-            require_positive(f"{key}.width", width, scope, or_zero=self._running_widths[index])
-            require_positive(f"{key}.strength", strength, scope, or_zero=True)
-            at_mass = self._phase_space.evaluate({**scope, ENERGY: mass})
-            require_positive(f"{self.key}.phase_space, at the mass of states[{index}]", at_mass, scope)
-            residue = np.exp(1j * phase) * (mass * (self._peak_height * strength * width / at_mass) ** 0.5)
-            poles = poles + residue / ((energy - mass) * (energy + mass) + 1j * (mass * width))
-        amplitude = poles * (np.sqrt(np.maximum(phase_space, 0.0)) / energy)
-        real = amplitude.real + np.sqrt(np.maximum(continuum, 0.0))
-        value: Array = real * real + amplitude.imag * amplitude.imag
-        return value
