@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import scanfit
-from scanfit.studies.profile import significance
+from scanfit.studies.null_fit import significance
 
 LINE = [2.1, 2.9, 4.2, 4.8, 6.1, 7.2]
 

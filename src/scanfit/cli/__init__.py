@@ -11,6 +11,9 @@ from scanfit.cli.arguments import build_parser
 from scanfit.errors import FitError, ScanfitError
 
 INVALID_FIT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+BROKEN_PIPE = 128 + 13  # as a shell reports SIGPIPE
+# After a signal, further ones are ignored for this long, which is enough to save what is finished.
+DEAF_SECONDS = 10
 
 
 class _Interrupt:
@@ -21,7 +24,7 @@ class _Interrupt:
 
     def __call__(self, number: int, frame: object) -> None:
         if time.monotonic() >= self._deaf_until:
-            self._deaf_until = time.monotonic() + 10
+            self._deaf_until = time.monotonic() + DEAF_SECONDS
             raise KeyboardInterrupt
 
 
@@ -48,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + 13
+        return BROKEN_PIPE
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)

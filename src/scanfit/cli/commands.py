@@ -17,6 +17,9 @@ from scanfit.storage.folders import check_writable
 if TYPE_CHECKING:
     from scanfit.results.studies import Study
 
+# Of a profile over a given range: enough for a smooth plot, and more than anyone would wait for.
+VALUES_IN_A_RANGE, MOST_VALUES = 41, 100_000
+
 
 def _sharing(options: Namespace) -> dict[str, Any]:
     return {"workers": options.workers, "scheduler": options.scheduler, "progress": True}
@@ -101,32 +104,40 @@ def compare(options: Namespace) -> bool:
 
 
 def profile(options: Namespace) -> bool:
-    import numpy as np
-
-    study: scanfit.Profile | scanfit.Contour
-    if options.second is not None:
-        for name in "range", "upper_limit", "null":
-            if getattr(options, name) is not None:
-                raise InputError(f"--{name.replace('_', '-')} applies to one parameter, not to a contour")
-        grid = {} if options.points is None else {"points": options.points}
-        study = _load(options).contour(
-            options.parameter, options.second, method=options.method, **grid, **_sharing(options)
-        )
-    else:
-        if options.points is not None and (options.range is None or not 2 <= options.points <= 100_000):
-            raise InputError(
-                "--points takes 2 to 100,000 values, and needs --range; without, the profile finds its own"
-            )
-        study = _load(options).profile(
-            options.parameter,
-            values=options.range and np.linspace(options.range[0], options.range[1], options.points or 41),
-            confidence_level=options.upper_limit,
-            null=options.null,
-            method=options.method,
-            **_sharing(options),
-        )
+    study = _profile(options) if options.second is None else _contour(options)
     _finish(study, study.warnings, options)
     return True
+
+
+def _profile(options: Namespace) -> "scanfit.Profile":
+    import numpy as np
+
+    if options.points is not None and (options.range is None or not 2 <= options.points <= MOST_VALUES):
+        raise InputError(
+            f"--points takes 2 to {MOST_VALUES:,} values, and needs --range; "
+            "without, the profile finds its own"
+        )
+    values = None
+    if options.range is not None:
+        values = np.linspace(options.range[0], options.range[1], options.points or VALUES_IN_A_RANGE)
+    return _load(options).profile(
+        options.parameter,
+        values=values,
+        confidence_level=options.upper_limit,
+        null=options.null,
+        method=options.method,
+        **_sharing(options),
+    )
+
+
+def _contour(options: Namespace) -> "scanfit.Contour":
+    for name in "range", "upper_limit", "null":
+        if getattr(options, name) is not None:
+            raise InputError(f"--{name.replace('_', '-')} applies to one parameter, not to a contour")
+    grid = {} if options.points is None else {"points": options.points}
+    return _load(options).contour(
+        options.parameter, options.second, method=options.method, **grid, **_sharing(options)
+    )
 
 
 def solutions(options: Namespace) -> bool:

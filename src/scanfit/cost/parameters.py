@@ -13,6 +13,8 @@ from scanfit.expressions import Expression
 
 @dataclass(frozen=True)
 class Parameter:
+    """A parameter as it was declared. `constraint` is the error of an outside measurement of `value`."""
+
     value: float
     fixed: bool = False
     lower: float = -np.inf
@@ -22,7 +24,17 @@ class Parameter:
 
 
 class Parameters:
-    """θ is the vector of the free parameters, in the order of `free`."""
+    """θ is the vector of the n free parameters, in the order of `free`.
+
+    Attributes
+    ----------
+    start, lower, upper : array, shape (n,)
+        The starting values and the limits.
+    typical : array, shape (n,)
+        A first idea of each parameter's size, until the data give a better one.
+    weights, centres : array, shape (n,)
+        The constraints add Σ weight (θ − centre)² to every cost. Without a constraint the weight is 0.
+    """
 
     def __init__(self, declared: Mapping[str, Parameter], derived: Mapping[str, Expression]) -> None:
         self.declared, self.derived = declared, derived
@@ -32,7 +44,6 @@ class Parameters:
         self.start = np.array([p.value for p in free.values()], dtype=float)
         self.lower = np.array([p.lower for p in free.values()], dtype=float)
         self.upper = np.array([p.upper for p in free.values()], dtype=float)
-        # A first idea of each parameter's size, until the data give a better one.
         self.typical = np.array([p.step or p.constraint or abs(p.value) or 1.0 for p in free.values()])
         self.weights = np.array([p.constraint**-2 if p.constraint else 0.0 for p in free.values()])
         self.centres = self.start

@@ -12,9 +12,22 @@ NO_VALUE = 1e30
 
 
 class CostFunction:
-    """Takes the free parameters in order, by name, or as one array. Constraints are included.
+    """The χ² of an analysis as a function of its free parameters, with the constraints included.
 
-    Under chi2-predicted, V is the one of that method's best fit.
+    `Analysis.cost` makes it. Call it with the parameters in order, by name, or as one array.
+    Under chi2-predicted, V is held at that of the method's best fit.
+
+    Attributes
+    ----------
+    errordef : float
+        The rise of the cost that defines one error, which is 1.
+    ndata : int
+        The number of data points and constraints. iminuit takes the degrees of freedom from it.
+
+    Examples
+    --------
+    >>> from iminuit import Minuit
+    >>> minuit = Minuit(analysis.cost(), **analysis.start).migrad()
     """
 
     errordef = 1.0
@@ -35,6 +48,20 @@ class CostFunction:
         self.ndata = fitter.problem.ndf + len(parameters.free)
 
     def __call__(self, /, *values: ArrayLike, **named: float) -> float:
+        """Evaluate the cost.
+
+        Parameters
+        ----------
+        *values : float or array
+            The first free parameters, in the order of `Analysis.start`.
+        **named : float
+            The remaining ones.
+
+        Returns
+        -------
+        float
+            The cost, or 1e30 where a model has no value.
+        """
         given = np.array(values, dtype=float).ravel().tolist()
         rest = list(self._parameters)[len(given) :]
         for name in named.keys() - set(rest):

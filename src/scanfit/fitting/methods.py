@@ -8,25 +8,36 @@ from typing import Self
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.cost.base import Cost, Trial
 from scanfit.cost.chi2 import Chi2
 from scanfit.cost.likelihood import Likelihood
 from scanfit.cost.prediction import Predictor
 from scanfit.errors import InputError, ModelError, Warn, nearest
+from scanfit.fitting.minimiser.conventions import with_starting_signs
 from scanfit.fitting.minimiser.descent import TOLERANCE, Descent, descend
 from scanfit.fitting.minimiser.minimum import Minimum, finish, minimise
+from scanfit.fitting.minimiser.moving_covariance import minimise_predicted
+from scanfit.fitting.minimiser.slices import NOTABLY_LOWER
 from scanfit.fitting.problem import METHODS, Problem
 from scanfit.measurement.measurement import Measurement
 from scanfit.models import Evaluator
 from scanfit.uncertainty import with_energy_term
 
-# chi2-predicted has settled when a new V lets the χ² fall by less than this: 0.002 of an error.
-SETTLED = 4e-6
-MOST_ROUNDS = 60
+# Minima whose χ² differs by less than this cannot be told apart by the data.
+EQUALLY_GOOD = 0.1
+# A descent that only prepares another one may stop about half an error from its minimum.
+ROUGH_TOLERANCE = 0.3
+# A χ² above 3 ndf + 20 does not come by chance, however few the points.
+POOR_CHI2_PER_NDF, POOR_CHI2_MARGIN = 3, 20
+# How often a fit is repeated for a finer integration, and for better nuisance parameters.
+MOST_REFINEMENTS, MOST_NUISANCE_RESTARTS = 4, 3
 
 
 class Fitter:
-    """One method applied to one problem. It starts with nothing cached."""
+    """One method applied to one problem. It starts with nothing cached.
+
+    `predictor` gives the models at the data points. `cell_predictor` also covers the cells that are not
+    fitted, but feed another channel.
+    """
 
     def __init__(self, problem: Problem, method: str | None = None) -> None:
         self.problem, self.method = problem, problem.method if method is None else method
@@ -67,11 +78,12 @@ class Fitter:
 
     def fit(self, warn: Warn, start: Array | None = None) -> Minimum:
         """Minimise, with the integration checked before and after. A given `start` is taken to be near."""
-        near, start = start is not None, self.problem.parameters.start if start is None else start
+        near = start is not None
+        start = self.problem.parameters.start if start is None else start
         predictor = self.predictor if self.method == "chi2" else self.cell_predictor
         predictor.verify(start, lambda _: None)
         minimum = self.minimise(start, near=near)
-        for _ in range(4):
+        for _ in range(MOST_REFINEMENTS):
             if not predictor.verify(minimum.theta, warn):
                 return minimum
             minimum = self.minimise(minimum.theta, minimum.scale, near=True)
@@ -80,104 +92,77 @@ class Fitter:
 
     @np.errstate(all="ignore")
     def minimise(self, start: Array, scale: Array | None = None, *, near: bool = False) -> Minimum:
+        """Minimise from `start` (n,). `near` says that it is close to the minimum of this method."""
         try:
-            if self.method == "chi2":
-                cost = self.chi2()
-                minimum = finish(cost, self._approach(cost, start, scale, TOLERANCE))
-            else:
-                minimum = self._best_route(start, scale, near)
+            minimum = self._by_method(start, scale, near=near)
             # Only once: a parameter at zero could change its sign for ever.
-            if (
-                not near
-                and (restored := self._with_starting_signs(minimum.theta, start)) is not minimum.theta
-            ):
-                return self.minimise(restored, minimum.scale, near=True)
+            restored = minimum.theta if near else with_starting_signs(self.predictor, minimum.theta, start)
+            if not np.array_equal(restored, minimum.theta):
+                minimum = self._by_method(restored, minimum.scale, near=True)
         except np.linalg.LinAlgError as error:
             raise ModelError(f"the fit broke down numerically ({error}); try other starting values") from None
         return minimum
 
-    def _best_route(self, start: Array, scale: Array | None, near: bool) -> Minimum:
-        """By way of the plain χ², which is cheap and forgives a poor start, or straight from the start.
-
-        With few events the plain χ² can lead astray, so then both are tried.
-        """
-        run = self._minimise_likelihood if self.method == "likelihood" else self._minimise_predicted
-        few = self.problem.measurement.has_few_counts
-
-        def direct() -> Minimum:
-            return run(start, scale)
-
-        def by_chi2() -> Minimum:
-            rough = self._approach(self.chi2(), start, scale, 0.3)
-            return run(rough.theta, rough.scale)
-
-        first, second = (direct, by_chi2) if near else (by_chi2, direct)
+    def _by_method(self, start: Array, scale: Array | None, *, near: bool) -> Minimum:
+        if self.method == "chi2":
+            cost = self.chi2()
+            return finish(cost, self._descend_chi2(cost, start, scale, TOLERANCE))
+        # The plain χ² is cheap and forgives a poor start, so from afar the way through it comes first.
+        routes = (self._direct, self._by_way_of_chi2) if near else (self._by_way_of_chi2, self._direct)
         try:
-            one = first()
+            first = routes[0](start, scale)
         except ModelError:
-            return second()
-        # Values of chi2-predicted are made with different V, and cannot be compared.
-        comparable = self.method == "likelihood"
-        if one.valid and not (few and comparable and not near):
-            return one
-        with suppress(ModelError):
-            other = second()
-            margin = -0.1 if other.valid and not one.valid else 0.1
-            if other.value < one.value - margin if comparable else other.valid:
-                return other
-        return one
+            return routes[1](start, scale)
+        if not self._needs_second_route(first, near=near):
+            return first
+        try:
+            second = routes[1](start, scale)
+        except ModelError:
+            return first
+        return second if self._is_better(second, first) else first
 
-    def _approach(self, cost: Chi2, start: Array, scale: Array | None, tolerance: float) -> Descent:
+    def _direct(self, start: Array, scale: Array | None) -> Minimum:
+        if self.method == "likelihood":
+            return self._minimise_likelihood(start, scale)
+        return minimise_predicted(self.frozen_chi2, start, scale)
+
+    def _by_way_of_chi2(self, start: Array, scale: Array | None) -> Minimum:
+        rough = self._descend_chi2(self.chi2(), start, scale, ROUGH_TOLERANCE)
+        return self._direct(rough.theta, rough.scale)
+
+    def _needs_second_route(self, first: Minimum, *, near: bool) -> bool:
+        if not first.valid:
+            return True
+        if near or self.method != "likelihood":
+            return False
+        # With few events the plain χ² can lead to another minimum than the likelihood's best.
+        return self.problem.measurement.has_few_counts
+
+    def _is_better(self, second: Minimum, first: Minimum) -> bool:
+        if self.method == "chi2-predicted":  # its values are made with different V, and cannot be compared
+            return second.valid
+        if second.valid and not first.valid:
+            return second.value < first.value + EQUALLY_GOOD
+        return second.value < first.value - EQUALLY_GOOD
+
+    def _descend_chi2(self, cost: Chi2, start: Array, scale: Array | None, tolerance: float) -> Descent:
         everything = np.arange(len(start))
         descent = descend(cost, start, everything, scale, tolerance)
-        if descent.value > 3 * self.problem.ndf + 20 and self.problem.measurement.energy_shifts.any():
+        poor = descent.value > POOR_CHI2_PER_NDF * self.problem.ndf + POOR_CHI2_MARGIN
+        if poor and self.problem.measurement.energy_shifts.any():
             # From a poor start, the χ² also falls if the model grows without bound: its slope inflates V.
             with suppress(ModelError):
-                near = descend(self.chi2_without_energy_term(), start, everything, scale, tolerance=0.3)
-                detour = descend(cost, near.theta, everything, near.scale, tolerance)
-                return detour if detour.value < descent.value - 0.01 else descent
+                rough = descend(self.chi2_without_energy_term(), start, everything, scale, ROUGH_TOLERANCE)
+                detour = descend(cost, rough.theta, everything, rough.scale, tolerance)
+                if detour.value < descent.value - NOTABLY_LOWER:
+                    return detour
         return descent
-
-    def _with_starting_signs(self, theta: Array, start: Array) -> Array:
-        """A width that enters only squared may have changed its sign on the way."""
-        parameters = self.problem.parameters
-        for index in np.flatnonzero((theta * start < 0) & (parameters.weights == 0)):
-            flipped = np.where(np.arange(len(theta)) == index, -theta, theta)
-            with suppress(ModelError):
-                allowed = parameters.lower[index] <= flipped[index] <= parameters.upper[index]
-                if allowed and np.allclose(
-                    self.predictor(flipped).value, self.predictor(theta).value, 1e-13, 0
-                ):
-                    theta = flipped
-        return theta
 
     def _minimise_likelihood(self, start: Array, scale: Array | None) -> Minimum:
         cost = self.likelihood()
         minimum = minimise(cost, start, scale)
-        for _ in range(3):
+        for _ in range(MOST_NUISANCE_RESTARTS):
             if not cost.restart(minimum.theta):
                 break
             minimum = minimise(cost, minimum.theta, minimum.scale)
         return minimum
-
-    def _minimise_predicted(self, theta: Array, scale: Array | None) -> Minimum:
-        share, previous = 1.0, np.zeros(len(theta))
-        for _ in range(MOST_ROUNDS):
-            cost: Cost = self.frozen_chi2(theta)
-            before = cost(theta)
-            descent = descend(cost, theta, np.arange(len(theta)), scale, tolerance=SETTLED / 10)
-            scale = descent.scale
-            end: Trial = descent
-            if before - descent.value < SETTLED:
-                minimum = minimise(cost, descent.theta, scale)
-                # Strongly correlated parameters reach their minimum only now, and V has to follow them.
-                if minimum.rounding is None or before - minimum.value < SETTLED + 10 * minimum.rounding:
-                    return minimum
-                end = Trial(minimum.theta, minimum.value)
-            step = end.theta - theta
-            # Where V and θ chase each other back and forth, shorter moves let them settle.
-            if np.sum(step * previous / scale**2) < -0.5 * np.sum((previous / scale) ** 2):
-                share /= 2
-            theta, previous = end.theta - (1 - share) * step, step
-        unsettled = f"V and the parameters did not settle in {MOST_ROUNDS} rounds; use the method likelihood"
-        return replace(minimise(cost, descent.theta, scale), failure=unsettled)

@@ -13,15 +13,36 @@ from scanfit.results.fit import Result
 
 
 class Study(Displayed):
+    """What the results of all studies can do."""
+
     def save(self, folder: str | PathLike[str], *, plots: bool = False) -> None:
-        """Write a JSON and a ROOT file into `folder`, and with `plots` its plots into `plots/` there."""
+        """Write the study as a JSON file and as a ROOT file.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write. It is made if it does not exist.
+        plots : bool
+            Whether to draw the study's plots too, into `plots/` in that folder.
+        """
         from scanfit.saving import save_study
 
         save_study(self, folder, plots=plots)
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
-        """Read back what `save` wrote, from the JSON file or from a folder that holds just one such."""
+        """Read back what `save` wrote.
+
+        Parameters
+        ----------
+        path : path
+            The JSON file, or a folder that holds just one study of this kind.
+
+        Returns
+        -------
+        Study
+            Of the class on which this was called, as in `scanfit.Toys.read("results")`.
+        """
         from scanfit.saving import read_study
 
         return read_study(cls, path)
@@ -29,7 +50,40 @@ class Study(Displayed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Study):
-    """The χ² minimised over all other parameters, along one parameter."""
+    """The χ² along one parameter, minimised over all the others.
+
+    Attributes
+    ----------
+    parameter : str
+        Its name.
+    label : str or None
+        Its label for plots.
+    method : str
+        The method of the fits.
+    fingerprint : str
+        Equal to that of a `Result` with the same data, models and parameters.
+    best, error : float
+        The parameter's best value and its HESSE error.
+    chi2 : float
+        The χ² of the best fit.
+    values, delta_chi2 : array, shape (values,)
+        Rising values of the parameter, and how far the χ² lies above `chi2` there. NaN where the fit failed.
+    lower, upper : float or None
+        The distances from `best`, with their signs, at which Δχ² reaches 1. None if it never does.
+    confidence_level, upper_limit : float or None
+        That share of the area under exp(−Δχ²/2), over the allowed values, lies below the limit.
+        The limit is None if none was asked for, or if a warning says why there is none.
+    null : float or None
+        The value at which a component vanishes, if a significance was asked for.
+    null_delta_chi2 : float or None
+        How far the χ² of the fit at that value lies above `chi2`.
+    null_ndf : int or None
+        How many parameters have no effect at that value, this one included.
+    significance : float or None
+        In standard deviations. None if none was asked for, or if a warning says why there is none.
+    warnings : tuple of str
+        All that a reader of this study should know.
+    """
 
     parameter: str
     label: str | None
@@ -37,23 +91,47 @@ class Profile(Study):
     fingerprint: str
     best: float
     error: float
-    chi2: float  # at the best fit
-    values: Array  # rising
-    delta_chi2: Array  # NaN where the fit failed
-    lower: float | None  # where Δχ² reaches 1, relative to `best`; None if it never does
+    chi2: float
+    values: Array
+    delta_chi2: Array
+    lower: float | None
     upper: float | None
     confidence_level: float | None
-    upper_limit: float | None  # from the integral of exp(−Δχ²/2) over the allowed values
-    null: float | None  # the value at which a component vanishes
+    upper_limit: float | None
+    null: float | None
     null_delta_chi2: float | None
     null_ndf: int | None
-    significance: float | None  # in standard deviations
+    significance: float | None
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contour(Study):
-    """The χ² minimised over all other parameters, on a grid of two."""
+    """The χ² on a grid of two parameters, minimised over all the others.
+
+    Attributes
+    ----------
+    parameters, labels : tuple
+        The names of the two parameters, and their labels for plots or None.
+    method : str
+        The method of the fits.
+    fingerprint : str
+        Equal to that of a `Result` with the same data, models and parameters.
+    best : tuple of float
+        Their best values.
+    chi2 : float
+        The χ² of the best fit.
+    x, y : array
+        Evenly spaced values of the first parameter, and of the second.
+    delta_chi2 : array, shape (len(x), len(y))
+        How far the χ² lies above `chi2`. NaN where the fit failed.
+    levels : mapping
+        From a probability, such as "68.3%", to the Δχ² that holds it in two dimensions.
+    lines : mapping
+        From the same keys to the pieces of that contour line, each of shape (vertices, 2).
+    warnings : tuple of str
+        All that a reader of this study should know.
+    """
 
     parameters: tuple[str, str]
     labels: tuple[str | None, str | None]
@@ -61,17 +139,29 @@ class Contour(Study):
     fingerprint: str
     best: tuple[float, float]
     chi2: float
-    x: Array  # evenly spaced
+    x: Array
     y: Array
-    delta_chi2: Array  # (len(x), len(y)); NaN where the fit failed
-    levels: Mapping[str, float]  # "68.3%" -> the Δχ² that holds this probability in two dimensions
-    lines: Mapping[str, tuple[Array, ...]]  # by level, each line of shape (points, 2)
+    delta_chi2: Array
+    levels: Mapping[str, float]
+    lines: Mapping[str, tuple[Array, ...]]
     warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solutions(Study):
-    """The distinct minima, best first. The first `equally_good` of them share the lowest χ²."""
+    """The distinct minima of a fit.
+
+    Attributes
+    ----------
+    solutions : tuple of Result
+        One for each minimum, the best first.
+    equally_good : int
+        How many of them share the lowest χ², within 0.1. The rest are local minima.
+    starts : int
+        How many starting points were tried.
+    warnings : tuple of str
+        All that a reader of this study should know.
+    """
 
     solutions: tuple[Result, ...]
     equally_good: int
@@ -81,7 +171,19 @@ class Solutions(Study):
 
 @dataclass(frozen=True)
 class PullSummary:
-    """One parameter over the toys whose fit was valid. `coverage` is the share within one error."""
+    """The pulls, (fitted − true) / error, of one quantity over the toys whose fit was valid.
+
+    Every number is NaN if there are fewer than two pulls.
+
+    Attributes
+    ----------
+    pull_mean, pull_mean_error : float
+        Their mean, which is 0 for an unbiased fit, and its uncertainty.
+    pull_width, pull_width_error : float
+        Their standard deviation, which is 1 if the errors are right, and its uncertainty.
+    coverage, coverage_error : float
+        The share of the toys within one error of the truth, ideally 0.683, and its uncertainty.
+    """
 
     pull_mean: float
     pull_mean_error: float
@@ -93,16 +195,42 @@ class PullSummary:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Toys(Study):
-    """Refits of simulated experiments. Every array has an entry for each finished toy."""
+    """The fits of simulated experiments. Every array has one entry for each finished toy.
+
+    Attributes
+    ----------
+    method : str
+        The method of the fits.
+    fingerprint : str
+        Equal to that of a `Result` with the same data, models and parameters.
+    seed : int
+        The seed of the random numbers.
+    requested : int
+        How many toys were asked for. After an interruption that is more than `toys`.
+    index : array of int
+        Each toy's number. The seed and this number decide its data.
+    valid : array of bool
+        Whether its fit was valid.
+    chi2 : array
+        Its χ².
+    truth : mapping
+        The true value of each free parameter, and of each derived quantity that depends on one.
+    labels : mapping
+        Their labels for plots.
+    values, errors : mapping
+        From the same names to the arrays of fitted values and of HESSE errors.
+    warnings : tuple of str
+        All that a reader of this study should know.
+    """
 
     method: str
     fingerprint: str
     seed: int
-    requested: int  # more than `toys` after an interruption
+    requested: int
     index: Indices
     valid: Mask
     chi2: Array
-    truth: Mapping[str, float]  # of the free parameters and the derived quantities that depend on them
+    truth: Mapping[str, float]
     labels: Mapping[str, str]
     values: Mapping[str, Array]
     errors: Mapping[str, Array]
@@ -110,20 +238,34 @@ class Toys(Study):
 
     @property
     def toys(self) -> int:
+        """How many toys were finished."""
         return len(self.index)
 
     @property
     def failed(self) -> int:
+        """How many of their fits were not valid."""
         return int(np.count_nonzero(~self.valid))
 
     def pulls(self, name: str) -> Array:
-        """(fitted − true) / error for the toys whose fit was valid."""
+        """The pulls of one quantity.
+
+        Parameters
+        ----------
+        name : str
+            A key of `truth`.
+
+        Returns
+        -------
+        array
+            (fitted − true) / error for the toys whose fit was valid.
+        """
         with np.errstate(all="ignore"):
             pulls: Array = ((self.values[name] - self.truth[name]) / self.errors[name])[self.valid]
         return pulls[np.isfinite(pulls)]
 
     @property
     def parameters(self) -> dict[str, PullSummary]:
+        """The summary of the pulls for each name in `truth`."""
         return {name: _summarise(self.pulls(name)) for name in self.truth}
 
 
@@ -147,6 +289,12 @@ def _summarise(pulls: Array) -> PullSummary:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Study):
-    """One analysis fitted by each method, and as "uncorrelated": chi2 with no terms between channels."""
+    """One analysis, fitted in four ways.
+
+    Attributes
+    ----------
+    results : mapping
+        From each method's name to its `Result`. "uncorrelated" is chi2 with no terms between channels.
+    """
 
     results: Mapping[str, Result]

@@ -14,7 +14,13 @@ from scanfit.results.studies import Contour
 from scanfit.studies.jobs import best_fit, free_index, run_jobs
 
 LEVELS = {"68.3%": 2.2957489, "95.4%": 6.1800743}
+# The grid reaches out to this Δχ², which leaves a margin around the outer line.
 GRID_REACHES = 8.5
+# Where the profile never rises that far, the grid reaches out this many errors.
+OPEN_REACH = 4
+# A spline needs at least four values a side, and the most would take some 40,000 fits.
+FEWEST_A_SIDE, MOST_A_SIDE = 5, 201
+# The lines are traced on a finer, interpolated grid with this many nodes a side.
 FINE = 241
 
 
@@ -25,18 +31,20 @@ def contour(
     first, second = (free_index(problem, name) for name in names)
     if first == second:
         raise InputError(f"a contour needs two different parameters, not {names[0]} twice")
-    if not 5 <= points <= 201:
-        raise InputError(f"a contour's grid has 5 to 201 points a side, not {points}")
+    if not FEWEST_A_SIDE <= points <= MOST_A_SIDE:
+        raise InputError(f"a contour's grid has {FEWEST_A_SIDE} to {MOST_A_SIDE} points a side, not {points}")
     warnings: list[str] = []
     minimum = best_fit(fitter, warnings, must_be_valid=False)
     edge_jobs = [partial(_edge, index, direction) for index in (first, second) for direction in (-1, 1)]
     edges = run_jobs("Contour's extent", minimum, edge_jobs, executor, progress, warnings.append)
     x, y = np.linspace(edges[0], edges[1], points), np.linspace(edges[2], edges[3], points)
     jobs = [partial(_column, first, value, second, y) for value in x.tolist()]
+    # (len(x), len(y))
     rises = np.array(run_jobs("Contour", minimum, jobs, executor, progress, warnings.append))
     if np.isnan(rises).any():
         warnings.append(f"The fit failed at {np.isnan(rises).sum()} of {rises.size} points of the grid.")
-    if (np.concatenate([rises[0], rises[-1], rises[:, 0], rises[:, -1]]) < max(LEVELS.values())).any():
+    border = np.concatenate([rises[0], rises[-1], rises[:, 0], rises[:, -1]])
+    if (border < max(LEVELS.values())).any():
         warnings.append("A contour is open: it meets a parameter's limit or the edge of the grid.")
     return Contour(
         parameters=names,
@@ -57,7 +65,7 @@ def contour(
 def _edge(index: int, direction: int, slicer: Slicer) -> float:
     centre, limit = float(slicer.best.theta[index]), slicer.limit(index, direction)
     reach = slicer.crossing(index, direction, GRID_REACHES)
-    edge = centre + (direction * 4 * slicer.width(index) if reach is None else reach)
+    edge = centre + (direction * OPEN_REACH * slicer.width(index) if reach is None else reach)
     return min(edge, limit) if direction > 0 else max(edge, limit)
 
 

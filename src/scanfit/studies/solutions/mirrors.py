@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.typing import NDArray
 
 from scanfit.arrays import Array
 from scanfit.cost.parameters import Parameters
@@ -18,8 +19,11 @@ from scanfit.fitting.problem import Problem
 from scanfit.models import ComponentSpec, State
 from scanfit.physics.constants import hbar_c_squared
 
+Complex = NDArray[np.complex128]
+
 
 def mirror_images(problem: Problem, theta: Array) -> list[Array]:
+    """One θ for each zero of each amplitude."""
     images: list[Array] = []
     for spec in (spec for entry in problem.models.values() for spec in entry.specs if spec.states):
         # States that depend on W or on columns have no such zeros; the random starts serve them.
@@ -30,49 +34,47 @@ def mirror_images(problem: Problem, theta: Array) -> list[Array]:
 
 def _images(problem: Problem, spec: ComponentSpec, theta: Array) -> Iterator[Array]:
     parameters, states = problem.parameters, spec.states or ()
-    values = parameters.values(theta)
-    mass, width, strength, phase = np.array(
-        [[float(it.evaluate(values)) for it in (s.mass, s.width, s.strength, s.phase)] for s in states]
-    ).T
+    poles, zeros, has_continuum = _poles_and_zeros(problem, spec, theta)
+    knobs = [_knobs(parameters, state, states) for state in states]
+    for zero in zeros:
+        factors = (poles - np.conj(zero)) / (poles - zero)  # (states,): what the reflection does to each
+        turns = np.angle(factors)
+        if not has_continuum:
+            # The state with no free phase sets the convention, and must not turn.
+            turns -= next((turns[k] for k, (_, phase_knob) in enumerate(knobs) if phase_knob is None), 0)
+        image = theta.copy()
+        for number, (state, (strength_knob, phase_knob)) in enumerate(zip(states, knobs, strict=True)):
+            if strength_knob is not None:
+                growth = _response(parameters, state.strength, theta, strength_knob, np.log)
+                power = growth * theta[strength_knob]  # the strength goes as this power of its knob
+                image[strength_knob] *= abs(factors[number]) ** (2 / power)
+            if phase_knob is not None:
+                turning = _response(parameters, state.phase, theta, phase_knob, np.real)
+                image[phase_knob] += turns[number] / turning
+        yield image
+
+
+def _poles_and_zeros(problem: Problem, spec: ComponentSpec, theta: Array) -> tuple[Complex, Complex, bool]:
+    """Of the amplitude, in s / (mean mass)² − 1, and whether it has a continuum. That is taken as flat."""
+    values = problem.parameters.values(theta)
+    parts = [(state.mass, state.width, state.strength, state.phase) for state in spec.states or ()]
+    mass, width, strength, phase = np.array([[float(it.evaluate(values)) for it in row] for row in parts]).T
 
     def argument(name: str, default: float, energy: Array | float) -> Array:
         given = spec.arguments.get(name)
         return np.asarray(default if given is None else given.evaluate({**values, "W": energy}), dtype=float)
 
     middle = mass.mean()
-    to_cross_section = hbar_c_squared(problem.units)
-    residues = (
-        np.exp(1j * phase)
-        * mass
-        * np.sqrt(12 * np.pi * to_cross_section * strength * width / argument("phase_space", 1, mass))
-    )
-    constant = middle * np.sqrt(
-        np.maximum(argument("continuum", 0, middle), 0) / argument("phase_space", 1, middle)
-    )
+    heights = 12 * np.pi * hbar_c_squared(problem.units) * strength * width / argument("phase_space", 1, mass)
+    residues = np.exp(1j * phase) * mass * np.sqrt(heights)
+    continuum = np.maximum(argument("continuum", 0, middle), 0)
+    constant = middle * np.sqrt(continuum / argument("phase_space", 1, middle))
     poles = (mass**2 - 1j * mass * width) / middle**2 - 1
     numerator = constant * middle**2 * Polynomial.fromroots(poles)
     for number, residue in enumerate(residues):
         others = np.delete(poles, number)
         numerator += residue * (Polynomial.fromroots(others) if len(others) else 1)
-
-    knobs = [_knobs(parameters, state, states) for state in states]
-    for zero in numerator.trim().roots():
-        factors = (poles - np.conj(zero)) / (poles - zero)
-        turns = np.angle(factors)
-        if not constant:
-            turns -= next((turns[k] for k, (_, knob) in enumerate(knobs) if knob is None), 0)
-        image = theta.copy()
-        for state, (strength_knob, phase_knob), factor, turn in zip(
-            states, knobs, factors, turns, strict=True
-        ):
-            if strength_knob is not None:
-                power = (
-                    _response(parameters, state.strength, theta, strength_knob, np.log) * theta[strength_knob]
-                )
-                image[strength_knob] *= abs(factor) ** (2 / power)
-            if phase_knob is not None:
-                image[phase_knob] += turn / _response(parameters, state.phase, theta, phase_knob, np.real)
-        yield image
+    return poles, numerator.trim().roots(), bool(constant)
 
 
 def _knobs(parameters: Parameters, state: State, states: tuple[State, ...]) -> tuple[int | None, int | None]:
@@ -95,6 +97,7 @@ def _knobs(parameters: Parameters, state: State, states: tuple[State, ...]) -> t
 def _response(
     parameters: Parameters, expression: Expression, theta: Array, index: int, scale: Callable[[float], float]
 ) -> np.float64:
+    """The derivative of scale(expression) by θ[index]."""
     moved = theta.copy()
     moved[index] += 1e-6 * (abs(theta[index]) or 1)
     before, after = (scale(expression.evaluate(parameters.values(at))) for at in (theta, moved))

@@ -1,177 +1,121 @@
 """Descends the plain χ² from seeded random starts, and collects the distinct end points."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.errors import ModelError
-from scanfit.fitting.methods import Fitter
-from scanfit.fitting.minimiser.descent import descend, invert, unit_diagonal
+from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.parallel import Executor, Progress
+from scanfit.studies.solutions.endpoints import EndPoint, descend_from
 from scanfit.studies.solutions.mirrors import mirror_images
 from scanfit.studies.solutions.starts import random_start
 from scanfit.studies.solutions.symmetries import Symmetries
 
-EQUALLY_GOOD = 0.1
 STARTS_A_ROUND = 48
 STARTS_A_TASK = 6
 LEAST_ROUNDS, MOST_ROUNDS = 3, 20
-# The search ends once each best solution was reached this often: a further one would hardly have hidden.
-ENOUGH_HITS = 3
+# The search ends after this many rounds with no new best solution, if each was reached this often.
+# A further solution would then hardly have stayed hidden.
+QUIET_ROUNDS, ENOUGH_HITS = 2, 3
 # More best solutions than this are a flat valley, not interference.
 MOST_BEST = 64
-MOST_UNCLEAN = 12
+# Of the end points that are not clean, this many are followed up, within this χ² of the lowest of them.
+MOST_UNCLEAN, UNCLEAN_RANGE = 12, 10
+# A start is given up if its χ² stays above HOPELESS_FACTOR × (the best χ² + HOPELESS_MARGIN).
+HOPELESS_FACTOR, HOPELESS_MARGIN = 10, 100
+# A descent ends less exactly than a fit, so two end points are compared with errors this much wider.
+DESCENT_INEXACTNESS = 3
 
 
-@dataclass(eq=False)
-class Found:
-    theta: Array
-    value: float
-    errors: Array
-    clean: bool  # converged, with every parameter determined and off its limits
-    hits: int = 1
-    mirrored: bool = False
+class Search:
+    """`found` holds the distinct end points so far, lowest first, and `tried` counts the starts."""
 
+    def __init__(
+        self, fitter: Fitter, symmetries: Symmetries, executor: Executor, progress: Progress
+    ) -> None:
+        self._fitter, self._symmetries, self._executor, self._progress = (
+            fitter,
+            symmetries,
+            executor,
+            progress,
+        )
+        self.found: list[EndPoint] = []
+        self.tried = 0
+        self.complete = False
 
-def search(
-    fitter: Fitter,
-    symmetries: Symmetries,
-    starts: int | None,
-    seed: int,
-    executor: Executor,
-    progress: Progress,
-) -> tuple[list[Found], int, bool]:
-    parameters, random = fitter.problem.parameters, np.random.default_rng(seed)
-    found = _descend_from(fitter, symmetries, [parameters.start], staged=False)
-    tried, quiet_rounds, complete = 1, 0, False
-    total = starts or 1 + MOST_ROUNDS * STARTS_A_ROUND
-    while tried < total and not (complete and starts is None):
-        before = leading(found)
-        centres = [it.theta for it in before] or [parameters.start]
-        count = min(STARTS_A_ROUND, total - tried)
-        points = [
-            random_start(fitter.predictor, symmetries, centres[n % len(centres)], random)
-            for n in range(count)
+    def run(self, starts: int | None, seed: int) -> None:
+        """Try this many `starts`, or with None as many as it takes for the search to be complete."""
+        random, quiet_rounds = np.random.default_rng(seed), 0
+        most = starts or 1 + MOST_ROUNDS * STARTS_A_ROUND
+        own_start = [self._fitter.problem.parameters.start]
+        self.found, self.tried = descend_from(self._fitter, self._symmetries, own_start, staged=False), 1
+        while self.tried < most:
+            before = self.leading()
+            self._random_round(min(STARTS_A_ROUND, most - self.tried), random, starts)
+            self._add_mirror_images()
+            leading = self.leading()
+            if len(leading) > MOST_BEST:
+                break
+            quiet_rounds = quiet_rounds + 1 if set(leading) <= set(before) else 0
+            long_enough = quiet_rounds >= QUIET_ROUNDS and self.tried > LEAST_ROUNDS * STARTS_A_ROUND
+            self.complete = long_enough and all(end.hits >= ENOUGH_HITS for end in leading)
+            if self.complete and starts is None:
+                break
+        self._progress("Starts", self.tried, self.tried)
+
+    def leading(self, least_hits: int = 2) -> list[EndPoint]:
+        """The best clean minima, and the other end points that are as low and were reached repeatedly.
+
+        Those may be minima where two solutions merge, or runaways such as a state that narrows onto a point.
+        """
+        ceiling = min((end.value for end in self.found if end.clean), default=np.inf) + EQUALLY_GOOD
+        low = [end for end in self.found if end.value < ceiling]
+        unclean = [end for end in low if not end.clean and end.hits >= least_hits]
+        unclean = [end for end in unclean if end.value < unclean[0].value + UNCLEAN_RANGE][:MOST_UNCLEAN]
+        return [end for end in low if end.clean or end in unclean] or self.found[:1]
+
+    def _random_round(self, count: int, random: np.random.Generator, asked_for: int | None) -> None:
+        leading = self.leading()
+        centres = [end.theta for end in leading] or [self._fitter.problem.parameters.start]
+        starts: list[Array] = [
+            random_start(self._fitter.predictor, self._symmetries, centres[number % len(centres)], random)
+            for number in range(count)
         ]
-        tasks = [points[at : at + STARTS_A_TASK] for at in range(0, len(points), STARTS_A_TASK)]
-        hopeless = 10 * (before[0].value + 100) if before else np.inf
-        outcomes = {}
-        for index, outcome in executor.map(
-            partial(_descend_from, fitter, symmetries, hopeless=hopeless), tasks
-        ):
-            outcomes[index] = outcome
-            tried += len(tasks[index])
-            progress("Starts", tried, starts or max(1 + LEAST_ROUNDS * STARTS_A_ROUND, tried + 1))
-        for index in sorted(outcomes):
-            for minimum in outcomes[index]:
-                _record(found, minimum, symmetries)
-        while unmirrored := [it for it in leading(found) if not it.mirrored]:
-            unmirrored[0].mirrored = True
-            images = [symmetries.tidy(image) for image in mirror_images(fitter.problem, unmirrored[0].theta)]
-            for minimum in _descend_from(fitter, symmetries, images, staged=False):
-                minimum.mirrored = len(leading(found)) > MOST_BEST
-                _record(found, minimum, symmetries)
-        quiet_rounds = quiet_rounds + 1 if set(leading(found)) <= set(before) else 0
-        enough = all(it.hits >= ENOUGH_HITS for it in leading(found))
-        if len(leading(found)) > MOST_BEST:
-            break
-        complete = quiet_rounds >= LEAST_ROUNDS - 1 and tried > LEAST_ROUNDS * STARTS_A_ROUND and enough
-    progress("Starts", tried, tried)
-    return found, tried, complete
+        tasks = [starts[first : first + STARTS_A_TASK] for first in range(0, count, STARTS_A_TASK)]
+        hopeless = HOPELESS_FACTOR * (leading[0].value + HOPELESS_MARGIN) if leading else np.inf
+        work = partial(descend_from, self._fitter, self._symmetries, hopeless=hopeless)
+        ends: dict[int, list[EndPoint]] = {}
+        for task, outcome in self._executor.map(work, tasks):
+            ends[task] = outcome
+            self.tried += len(tasks[task])
+            expected = asked_for or max(1 + LEAST_ROUNDS * STARTS_A_ROUND, self.tried + 1)
+            self._progress("Starts", self.tried, expected)
+        # In the order of the tasks, so that the outcome does not depend on the workers.
+        for task in sorted(ends):
+            for end in ends[task]:
+                self._record(end)
 
+    def _add_mirror_images(self) -> None:
+        while original := next((end for end in self.leading() if not end.mirrored), None):
+            original.mirrored = True
+            images = list(map(self._symmetries.tidy, mirror_images(self._fitter.problem, original.theta)))
+            for end in descend_from(self._fitter, self._symmetries, images, staged=False):
+                end.mirrored = len(self.leading()) > MOST_BEST  # a flat valley has images without end
+                self._record(end)
 
-def leading(found: list[Found], least_hits: int = 2) -> list[Found]:
-    """The best clean minima, and the other end points that are as low and were reached repeatedly.
-
-    Those may be minima where two solutions merge, or runaways, such as a state that narrows onto one point.
-    """
-    ceiling = min((it.value for it in found if it.clean), default=np.inf) + EQUALLY_GOOD
-    low = [it for it in found if it.value < ceiling]
-    unclean = [it for it in low if not it.clean and it.hits >= least_hits]
-    unclean = [it for it in unclean if it.value < unclean[0].value + 10][:MOST_UNCLEAN]
-    return [it for it in low if it.clean or it in unclean] or found[:1]
-
-
-def _descend_from(
-    fitter: Fitter,
-    symmetries: Symmetries,
-    starts: list[Array],
-    *,
-    staged: bool = True,
-    hopeless: float = np.inf,
-) -> list[Found]:
-    found = []
-    for start in starts:
-        try:
-            minimum = _descend(fitter, symmetries, start, staged, hopeless)
-            for _ in range(len(start)):
-                minimum, before = _uncrossed(fitter, symmetries, minimum), minimum
-                if minimum is before:
-                    break
-        except ModelError:
-            continue
-        if symmetries.physical(minimum.theta):
-            found.append(minimum)
-    return found
-
-
-def _descend(
-    fitter: Fitter, symmetries: Symmetries, theta: Array, staged: bool, hopeless: float = np.inf
-) -> Found:
-    cost, everything = fitter.chi2(), np.arange(len(theta))
-    if staged:
-        # Without the energy term, a wild amplitude cannot win by inflating V.
-        inner = np.flatnonzero((symmetries.amplitudes | symmetries.phases) & (cost.parameters.weights == 0))
-        theta = descend(fitter.chi2_without_energy_term(), theta, inner, tolerance=0.05, most_steps=25).theta
-    # A start that has missed a narrow peak would widen the spread to find it, where integrals are slow.
-    first = np.flatnonzero(~symmetries.spreads) if staged else everything
-    descent = descend(cost, theta, first, tolerance=1e-5, most_steps=12)
-    if descent.value > hopeless:
-        raise ModelError("this start leads nowhere near the best minimum")
-    descent = descend(cost, descent.theta, everything, descent.scale, tolerance=1e-5, most_steps=50)
-    errors = np.sqrt(invert(descent.quadratic.curvature).diagonal())
-    inside = cost.parameters.room(descent.theta) > 0
-    determined = np.linalg.eigvalsh(unit_diagonal(descent.quadratic.curvature)[0])[0] > 1e-9
-    clean = descent.converged and bool(inside.all() and determined)
-    return Found(symmetries.tidy(descent.theta), descent.value, np.fmin(errors, 100 * descent.scale), clean)
-
-
-def _uncrossed(fitter: Fitter, symmetries: Symmetries, minimum: Found) -> Found:
-    """The same χ² with two states back in their starting order, if the model allows that."""
-    crossed = symmetries.crossed(minimum.theta)
-    for a, b in crossed:
-        swapped = symmetries.swapped(minimum.theta, a, b)
-        # Exchanging a state with the one that sets the phase convention shifts or reverses the other phases.
-        guesses = [swapped, np.where(symmetries.phases, -swapped, swapped)]
-        guesses += [
-            swapped - symmetries.phases * swapped[p] * (1 + (np.arange(len(swapped)) == p))
-            for p in np.flatnonzero(symmetries.phases)
-        ]
-        for guess in guesses:
-            try:
-                other = _descend(fitter, symmetries, symmetries.tidy(guess), True)
-            except ModelError:
-                continue
-            better_ordered = len(symmetries.crossed(other.theta)) < len(crossed)
-            if better_ordered and other.value < minimum.value + EQUALLY_GOOD:
-                return other
-    return minimum
-
-
-def _record(found: list[Found], new: Found, symmetries: Symmetries) -> None:
-    def rank(it: Found) -> tuple[int, float]:
-        return symmetries.flipped_signs(it.theta), it.value
-
-    for old in found:
-        # A descent ends less exactly than a fit, hence the wider errors.
-        errors = 3 * np.fmin(old.errors, new.errors)
-        if abs(old.value - new.value) < EQUALLY_GOOD and symmetries.same(old.theta, new.theta, errors):
+    def _record(self, new: EndPoint) -> None:
+        old = next((old for old in self.found if self._same(old, new)), None)
+        if old is None:
+            self.found.append(new)
+        else:
             old.hits, old.clean = old.hits + 1, old.clean or new.clean
-            if rank(new) < rank(old):
-                old.theta, old.value = new.theta, new.value
-            break
-    else:
-        found.append(new)
-    found.sort(key=lambda it: it.value)
+            preferred = min(old, new, key=lambda end: (self._symmetries.flipped_signs(end.theta), end.value))
+            old.theta, old.value = preferred.theta, preferred.value
+        self.found.sort(key=lambda end: end.value)
+
+    def _same(self, one: EndPoint, other: EndPoint) -> bool:
+        if not abs(one.value - other.value) < EQUALLY_GOOD:
+            return False
+        errors = DESCENT_INEXACTNESS * np.fmin(one.errors, other.errors)
+        return self._symmetries.same(one.theta, other.theta, errors)

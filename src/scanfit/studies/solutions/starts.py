@@ -6,43 +6,62 @@ from scanfit.arrays import Array
 from scanfit.cost.prediction import Predictor
 from scanfit.studies.solutions.symmetries import Symmetries
 
+# Solutions share their masses and widths, so only this share of the starts explores other ones.
+EXPLORING = 0.3
+# This share of those goes back to the user's start, in case the best minimum so far is a false one.
+FROM_THE_USERS_START = 0.4
+# An amplitude below this share of its starting size has died out, and starts again from that size.
+DIED_OUT = 1e-2
+# Destructive solutions have several strengths far above those of constructive ones. So the logarithm of
+# all strengths moves together within this range, and each moves by a further unit Gaussian.
+LOG_STRENGTH_RANGE = (-1, 2)
+# The chances that an amplitude changes its sign, and that a mass moves to anywhere in the scan.
+SIGN_CHANGE, MASS_ANYWHERE = 0.3, 0.25
+# The other masses scatter by this share of a width, and the logarithm of a width by this much.
+MASS_SCATTER, LOG_WIDTH_SCATTER = 0.5, 0.6
+# If no width is free, a state is taken to cover this share of the scan.
+WIDTH_PER_RANGE = 0.05
+
 
 def random_start(
     predictor: Predictor, symmetries: Symmetries, centre: Array, random: np.random.Generator
 ) -> Array:
-    """Solutions share their masses and widths, so most starts keep those of `centre`; the rest explore."""
+    """A θ with new strengths and phases, and mostly with the masses and widths of the minimum `centre`."""
     parameters = predictor.parameters
-    explore = random.random() < 0.3
-    if explore and random.random() < 0.4:
+    explore = random.random() < EXPLORING
+    if explore and random.random() < FROM_THE_USERS_START:
         centre = parameters.start
     theta = _new_amplitudes(predictor, symmetries, centre, random)
     if explore:
         theta = _new_peaks(predictor.energy, symmetries, theta, random)
-    outside = parameters.outside(theta)
-    theta = np.where(outside, np.where(symmetries.phases, symmetries.tidy(theta), centre), theta)
+    inside_limits = np.where(symmetries.phases, symmetries.tidy(theta), centre)
+    theta = np.where(parameters.outside(theta), inside_limits, theta)
     return np.where(parameters.weights > 0, centre, theta)
 
 
 def _new_amplitudes(
     predictor: Predictor, symmetries: Symmetries, centre: Array, random: np.random.Generator
 ) -> Array:
-    parameters, size = predictor.parameters, len(centre)
-    # An amplitude that has died out starts again from the size that the user gave it.
-    base = np.where(np.abs(centre) < 1e-2 * parameters.typical, parameters.typical, centre)
-    # Destructive solutions have several strengths far above those of constructive ones.
-    strengths = base * np.exp(random.uniform(-1, 2) + random.normal(0, 1.0, size))
-    phases = symmetries.periods * random.uniform(-0.5, 0.5, size)
-    # The next solution often differs in a few states only.
-    changed = random.random(size) < random.choice([0.5, 1.0])
+    parameters, count = predictor.parameters, len(centre)
+    base = np.where(np.abs(centre) < DIED_OUT * parameters.typical, parameters.typical, centre)
+    strengths = base * np.exp(random.uniform(*LOG_STRENGTH_RANGE) + random.normal(0, 1.0, count))
+    phases = symmetries.periods * random.uniform(-0.5, 0.5, count)
+    # The next solution often differs in a few states only, so half of the starts change only some.
+    changed = random.random(count) < random.choice([0.5, 1.0])
+    turned = changed | (random.random(count) < 0.5)
+    flipped = (parameters.lower < 0) & (random.random(count) < SIGN_CHANGE)
     theta = np.where(symmetries.amplitudes & changed, strengths, centre)
-    theta = np.where(symmetries.phases & (changed | (random.random(size) < 0.5)), phases, theta)
-    return np.where(symmetries.signed & (parameters.lower < 0) & (random.random(size) < 0.3), -theta, theta)
+    theta = np.where(symmetries.phases & turned, phases, theta)
+    return np.where(symmetries.signed & flipped, -theta, theta)
 
 
 def _new_peaks(energy: Array, symmetries: Symmetries, theta: Array, random: np.random.Generator) -> Array:
-    size = len(theta)
-    width = np.abs(theta[symmetries.widths]).mean() if symmetries.widths.any() else 0.05 * np.ptp(energy)
-    anywhere = random.uniform(energy.min(), energy.max(), size)
-    masses = np.where(random.random(size) < 0.25, anywhere, theta + random.normal(0, 0.5 * width, size))
-    widths = theta * np.exp(random.normal(0, 0.6, size))
+    count = len(theta)
+    width = WIDTH_PER_RANGE * np.ptp(energy)
+    if symmetries.widths.any():
+        width = np.abs(theta[symmetries.widths]).mean()
+    anywhere = random.uniform(energy.min(), energy.max(), count)
+    jumps = random.random(count) < MASS_ANYWHERE
+    masses = np.where(jumps, anywhere, theta + random.normal(0, MASS_SCATTER * width, count))
+    widths = theta * np.exp(random.normal(0, LOG_WIDTH_SCATTER, count))
     return np.where(symmetries.masses, masses, np.where(symmetries.widths, widths, theta))

@@ -14,10 +14,23 @@ from scanfit.models import Peak, State
 
 # Two minima are one if no parameter differs by more than this share of its error.
 SAME = 0.1
+# A phase's error counts as no more than this share of its period; else any two phases would be the same.
+LARGEST_PHASE_ERROR = 1 / 6
+
+# In a formula or function, parameters are recognised by their names.
+MASS_NAMES = r"(?i)^mass|^m(\d+$|_|$)"
+WIDTH_NAMES = r"(?i)^(width|gamma|g\d*$)"
+SPREAD_NAMES = r"(?i)spread"
+# Only these names say for certain that a parameter cannot be negative.
+POSITIVE_NAMES = r"(?i)^(mass|width)(_?\w?\d*)$|^(m|gamma)_?\d*$"
 
 
 class Symmetries:
-    """Periods and signs are found by trying them on the models, so a user's formula has them too."""
+    """Periods and signs are found by trying them on the models, so a user's formula has them too.
+
+    `phases`, `masses`, `widths`, `spreads` and `amplitudes` (all the rest) are masks (n,) of θ.
+    `signed` marks the amplitudes for which a negative value means something.
+    """
 
     def __init__(self, predictor: Predictor, models: Collection[ChannelModel]) -> None:
         self._predictor = predictor
@@ -32,12 +45,12 @@ class Symmetries:
         peaks: list[Peak | State] = [*states, *(peak for spec in specs for peak in spec.peaks or ())]
         self._sizes = [size for peak in peaks for size in (peak.mass, peak.width)]
         self._states = [self._behind([s.mass, s.width, s.strength, s.phase]) for s in states]
-        self.masses = self._behind(peak.mass for peak in peaks) | self._named(r"(?i)^mass|^m(\d+$|_|$)")
+        self.masses = self._behind(peak.mass for peak in peaks) | self._named(MASS_NAMES)
         self.masses &= ~self.phases
-        self.widths = self._behind(peak.width for peak in peaks) | self._named(r"(?i)^(width|gamma|g\d*$)")
+        self.widths = self._behind(peak.width for peak in peaks) | self._named(WIDTH_NAMES)
         self.widths &= ~self.phases & ~self.masses & ~self._behind(state.strength for state in states)
-        self._named_sizes = self._named(r"(?i)^(mass|width)(_?\w?\d*)$|^(m|gamma)_?\d*$") & ~self.phases
-        self.spreads = self._behind(spec.spread for spec in specs if spec.spread) | self._named("(?i)spread")
+        self._named_sizes = self._named(POSITIVE_NAMES) & ~self.phases
+        self.spreads = self._behind(spec.spread for spec in specs if spec.spread) | self._named(SPREAD_NAMES)
         self.amplitudes = ~(self.phases | self.masses | self.widths | self.spreads)
         self._flips = [self._unchanged(self._probe * (1 - 2 * unit)) for unit in self._units]
         self.signed = np.array([self._matters_when_negative(unit) for unit in self._units]) & self.amplitudes
@@ -109,18 +122,17 @@ class Symmetries:
 
     def same(self, one: Array, other: Array, errors: Array) -> bool:
         """Equal but for periods, and for signs and half turns that together change no model."""
-        tolerance = SAME * np.fmin(errors, np.where(self.phases, self.periods / 6, np.inf))
+        tolerance = SAME * np.fmin(errors, np.where(self.phases, self.periods * LARGEST_PHASE_ERROR, np.inf))
         signs, turns = np.full(len(one), np.nan), np.zeros(len(one))
         for sign, turn in (1, 0), (1, 0.5), (-1, 0), (-1, 0.5):
-            fits = np.isnan(signs) & ~(
-                np.abs(self.wrap(sign * one + turn * self.periods - other)) > tolerance
-            )
+            apart = np.abs(self.wrap(sign * one + turn * self.periods - other)) > tolerance
+            fits = np.isnan(signs) & ~apart
             signs[fits], turns[fits] = sign, turn
         if np.isnan(signs).any():
             return False
-        return bool((signs == 1).all() and not turns.any()) or self._unchanged(
-            signs * self._probe + turns * self.periods
-        )
+        if (signs == 1).all() and not turns.any():
+            return True
+        return self._unchanged(signs * self._probe + turns * self.periods)
 
     def crossed(self, theta: Array) -> list[tuple[int, int]]:
         """The pairs of masses that are not in the order in which they started."""
