@@ -176,3 +176,7 @@ def test_too_many_rows_are_refused_before_the_table_is_built(table_of, monkeypat
     text = "dependent_variables:\n- header: {name: S}\n  values:\n" + "  - value: 1\n" * 5000 + "]"
     with pytest.raises(InputError, match="more than 50 rows"):
         table_of(text, "t.yaml")
+
+
+def test_a_table_copied_from_markdown(table_of, column):
+    assert column(table_of(f"```yaml{YAML}```\n", "t.yaml"), "SIG_2") == [1, 2, 3]

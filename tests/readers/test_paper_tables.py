@@ -57,6 +57,20 @@ def test_what_is_no_number(cell):
         parse_alone(cell)
 
 
+@pytest.mark.parametrize("encoding", ["gbk", "cp932", "cp949", "cp1252"])
+def test_a_plus_minus_sign_in_any_code_page(table_of, column, encoding):
+    assert column(table_of("W,s\n3.1,10 ± 1\n3.2,20±2\n".encode(encoding)), "s", "errors") == [1, 2]
+
+
+def test_a_dash_for_a_minus_and_a_limit_after_the_value(table_of, column):
+    table = table_of("W & s \\\\\n3.1 & --1.5$\\pm$2 ($<3.1$) \\\\\n3.2 & $-$ 4$\\pm$3 \\\\\n")
+    assert (column(table, "s"), column(table, "s", "errors")) == ([-1.5, -4], [2, 3])
+
+
+def test_a_name_is_found_however_its_accent_is_written(table_of, column):
+    assert column(table_of("e\u0301nergie,s\n3.1,10\n"), "\u00e9nergie") == [3.1]
+
+
 def test_signed_numbers_stay_apart_under_their_own_names(table_of, column):
     table = table_of("W s up down\n3.1 16.5 +3 -1.5\n3.2 17 +2 -1\n")
     assert (column(table, "s"), column(table, "down")) == ([16.5, 17], [-1.5, -1])

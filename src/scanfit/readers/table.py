@@ -1,5 +1,6 @@
 """A table of scan points, whatever it was read from."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -41,7 +42,7 @@ class Table:
         if name in self.columns and name not in self.doubts:
             return name
         spellings = {**self.aliases, **{real: real for real in self.columns}}
-        for spell in (str, str.casefold):
+        for spell in (str, _caseless):
             for doubtful, reason in self.doubts.items():
                 if spell(doubtful) == spell(name):
                     raise InputError(f"{self.name}: cannot tell which column {name!r} is: {reason}")
@@ -116,6 +117,11 @@ class Table:
         if numbers.warning and self.warn:
             self.warn(f"{self.name}, column {name!r}: {numbers.warning}")
         return numbers.values.copy()
+
+
+def _caseless(name: str) -> str:
+    """One spelling for both letter cases, and for both ways in which Unicode can write an accent."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _formatted(value: int | float | str, text: str, format_spec: str) -> str:

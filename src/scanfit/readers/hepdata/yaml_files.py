@@ -1,5 +1,6 @@
 """The variables in a HEPData data file, which is YAML or JSON."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +13,13 @@ from scanfit.readers.limits import MAX_CELLS, MAX_COLUMNS
 # It leaves every scalar as typed. The others read 1e-5 as text, 010 as 8 and 1:30 as 90.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _MAX_DEPTH = 50
+_MARKDOWN_FENCE = re.compile(r"^```.*", re.MULTILINE)
 _KINDS = ("independent_variables", "dependent_variables")
 
 
 def yaml_variables(text: str, max_rows: int) -> list[Variable]:
     """The variables of the one table in a file. One with over `max_rows` values is refused unread."""
+    text = _MARKDOWN_FENCE.sub("", text)
     documents = [document for document in load_yaml(text, max_rows) if isinstance(document, dict)]
     tables = [document for document in documents if any(kind in document for kind in _KINDS)]
     if len(tables) > 1:

@@ -9,7 +9,9 @@ from typing import NamedTuple
 from scanfit.errors import InputError
 from scanfit.readers.text.markup import without_markup
 
-PLUS_MINUS = r"(?:±|\+/-|\+-|\$?\\pm\$?)"
+# The ± of Chinese, Korean and Japanese code pages comes out as two other signs.
+_GARBLED_PLUS_MINUS = "\u00a1\u00c0|\u00a1\u00be|\x81}"
+PLUS_MINUS = rf"(?:±|{_GARBLED_PLUS_MINUS}|\+/-|\+-|\$?\\pm\$?)"
 SPREADSHEET_ERROR = r"#(?:N/A|NV\b|[A-Z][A-Z/0]+[!?])"
 # Dashes that stand for a minus, and the full-width forms of East Asian keyboards.
 TO_ASCII = {ord(dash): "-" for dash in "\u2212\u2010\u2011\u2012\u2013\ufe63"} | {
@@ -27,6 +29,8 @@ _PLUS_MINUS = re.compile(PLUS_MINUS)
 _HAS_MARKUP = re.compile(r"[\\{]|\$.*\$")
 _POWER_OF_TEN = re.compile(r"(\(.*\)|[^\s±]*?)\s*[×x·*]\s*10\s*(?:\^|\*\*)\s*\(?([+-]?[0-9]{1,4})\)?")
 _ERROR_NAME = re.compile(r"_?\(\s*(?:stat|sys|lumi|tot)[a-z]*\.?\s*\)|_(?:stat|sys|lumi|tot)[a-z]*\.?", re.I)
+# Papers print a limit after a value that is not significant, as in "2.0 ± 1.5 (< 4.1)".
+_UPPER_LIMIT = re.compile(r"(?<=[0-9])\s*\(\s*<\s*[0-9.]+\s*\)$")
 _UNSIGNED = rf"[.,]?[0-9]+(?:[.,{_GROUP_MARKS}][0-9]+)*\.?(?:[eEdD][+-]?[0-9]{{1,4}})?"
 _FIRST_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
 # One error with its sign, and whatever people put around it: ^+1.2, _-0.8, /-0.8, (+1.2, -0.8).
@@ -138,6 +142,7 @@ def _plain(cell: str) -> str:
     text = cell.translate(TO_ASCII)
     if _HAS_MARKUP.search(text):
         text = without_markup(text)
+    text = _UPPER_LIMIT.sub("", text)
     return _PLUS_MINUS.sub("±", _ERROR_NAME.sub("", text)).strip()
 
 

@@ -28,8 +28,8 @@ def read_table(name: str, path: Path) -> Table:
 
 def read_matrix(path: Path) -> Matrix:
     text = _text_of(path)
-    # A matrix has a row of the file for each element, and it needs three variables.
-    may_be_matrix = text.count("header") >= 3
+    # A matrix has a row of the file for each element, and it has three variables and no errors.
+    may_be_matrix = text.count("header") >= 3 and "symerror" not in text
     variables = _hepdata_variables(path, text, MAX_CELLS if may_be_matrix else MAX_ROWS)
     return text_matrix(text) if variables is None else hepdata_matrix(variables)
 

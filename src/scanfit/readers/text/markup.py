@@ -48,4 +48,5 @@ def without_markup(cell: str) -> str:
     # A thin space groups digits, as in 12\,345. The wider ones separate words.
     text = re.sub(r"\\[,!()]|[${}]", "", text)
     text = re.sub(r"\\[ ;:]|~", " ", text)
+    text = re.sub(r"^\s*(?:--|- +)(?=[0-9])", "-", text)  # a minus that is typed as a dash
     return " ".join(re.sub(r"\\([%&#_])", r"\1", text).split())
