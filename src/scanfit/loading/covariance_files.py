@@ -15,6 +15,8 @@ from scanfit.units import IN_MEV, Units
 _LABEL_ROUNDING = 2e-3
 # Labels within this share of the scan's range were surely meant as energies, even if they do not agree.
 _NEAR_THE_SCAN = 0.05
+# Indices start at 0 or 1, and the centres of their bins at 0.5 or 1.5.
+_LAST_START_OF_INDICES = 1.5
 _QUANTITIES_WITH_UNITS = ("energy", "luminosity", "cross_section")
 
 
@@ -60,7 +62,9 @@ def _as_energies(labels: Labels, units: Units) -> Iterator[tuple[Array, Array]]:
         factor = units.factor("energy", labels.unit)
         yield centres * factor, half_widths * factor
         return
-    counts_rows = centres[0] <= 1.5 and np.array_equal(centres - centres[0], np.arange(len(centres)))
+    counts_rows = centres[0] <= _LAST_START_OF_INDICES and np.array_equal(
+        centres - centres[0], np.arange(len(centres))
+    )
     if counts_rows:
         return
     for unit in IN_MEV:

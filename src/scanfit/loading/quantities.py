@@ -85,6 +85,7 @@ class Measured:
 
 
 def check_keys(slot: Slot) -> None:
+    """Refuse keys of a quantity that do not go together."""
     given = slot.given
     if (given.value is None) == (given.ntuple is None):
         raise InputError(f"{slot.key}: give either value or ntuple")
@@ -103,12 +104,32 @@ def check_keys(slot: Slot) -> None:
 
 
 def read_value(slot: Slot, inputs: Inputs) -> Values:
+    """Read the `value` of a quantity that is not counted in an ntuple."""
     with about(slot.key + slot.given.value_key):
         return read_values(slot.given.value, slot.points, inputs, slot.given.bin)
 
 
 def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn) -> Measured:
-    """Add the error and the unit to values that were read or counted."""
+    """Add the error and the unit to values that were read or counted, and check them.
+
+    Parameters
+    ----------
+    slot : Slot
+        The quantity, as the user gave it.
+    read : Values
+        Its values.
+    inputs : Inputs
+        Reads the files that hold its error or covariance.
+    units : Units
+        The units of the analysis.
+    warn : callable
+        Takes warnings.
+
+    Returns
+    -------
+    Measured
+        The quantity with its own uncertainty.
+    """
     given, needed = slot.given, slot.points.needed
     with about(f"{slot.key}.unit"):
         factor = units.factor(slot.name, given.unit)
@@ -219,11 +240,16 @@ def _check_values(measured: Measured, warn: Warn) -> None:
         require(values >= 0, values, needed, "is negative")
         require(values <= 1, values, needed, "is above 1; if it is in percent, divide by 100")
     if measured.plain_counts:
-        require(values >= 0, values, needed, "is no count of events; a subtracted yield needs its error")
-        if measured.read.single and needed.sum() > 1:
-            raise InputError(
-                f"the same {values[needed][0]:g} events would be counted at all {needed.sum()} points; "
-                "give each point its own, by a list, a column, {column} in the path or a column in the cut"
-            )
-        if (values[needed] % 1).any():
-            warn(f"{slot.key} has no error, so it is taken as plain counts, but it is not whole numbers.")
+        _check_counts(measured, warn)
+
+
+def _check_counts(measured: Measured, warn: Warn) -> None:
+    slot, values, needed = measured.slot, measured.read.values, measured.slot.points.needed
+    require(values >= 0, values, needed, "is no count of events; a subtracted yield needs its error")
+    if measured.read.single and needed.sum() > 1:
+        raise InputError(
+            f"the same {values[needed][0]:g} events would be counted at all {needed.sum()} points; "
+            "give each point its own, by a list, a column, {column} in the path or a column in the cut"
+        )
+    if (values[needed] % 1).any():
+        warn(f"{slot.key} has no error, so it is taken as plain counts, but it is not whole numbers.")

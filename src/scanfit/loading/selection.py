@@ -1,6 +1,6 @@
 """Which rows each scan and channel has, uses and needs, and where each of their quantities is given."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -24,6 +24,8 @@ COUNTED = ("events", "background", "efficiency", "factor")
 
 @dataclass(frozen=True, eq=False)
 class Selection:
+    """The rows of every scan and channel, and the quantities that are to be read for them."""
+
     points: Mapping[str, TableRows]  # of every scan in use and every channel
     scan_of: Mapping[str, str]  # for scans and channels alike
     used: Mapping[str, Mask]  # by channel
@@ -35,6 +37,24 @@ class Selection:
 
 
 def find_rows(file: AnalysisFile, inputs: Inputs, units: Units, warn: Warn) -> Selection:
+    """Read the tables and apply every `select`.
+
+    Parameters
+    ----------
+    file : AnalysisFile
+        The settings of the analysis.
+    inputs : Inputs
+        Reads the files.
+    units : Units
+        The units of the analysis.
+    warn : callable
+        Takes warnings.
+
+    Returns
+    -------
+    Selection
+        Which rows each channel uses, and which rows each quantity is needed at.
+    """
     _check_names(file)
     scan_of = {name: _scan_of(name, channel, file) for name, channel in file.channels.items()}
     for name, channel in file.channels.items():
@@ -55,14 +75,24 @@ def find_rows(file: AnalysisFile, inputs: Inputs, units: Units, warn: Warn) -> S
         for name, channel in channels.items():
             points[name] = _channel_points(name, channel, scan_points, inputs)
             used[name] = _selected(f"channels.{name}", channel.select, points[name], kept, energy)
-        for group in tied_groups({name: channel.crossfeed for name, channel in channels.items()}):
-            for name in group:
-                points[name].needed = np.logical_or.reduce([used[member] for member in group])
-        scan_points.needed = np.logical_or.reduce([used[name] for name in channels])
+        _mark_needed(scan_name, channels, points, used)
     slots = tuple(_slots(file, points, scan_of, inputs, units))
     for slot in slots:
         check_keys(slot)
     return Selection(points, {name: name for name in file.scans if name in points} | scan_of, used, slots)
+
+
+def _mark_needed(
+    scan: str,
+    channels: Mapping[str, ChannelSection],
+    points: Mapping[str, TableRows],
+    used: Mapping[str, Mask],
+) -> None:
+    """A channel needs the rows that it uses, and those of the channels that cross-feed ties it to."""
+    for group in tied_groups({name: channel.crossfeed for name, channel in channels.items()}):
+        for name in group:
+            points[name].needed = np.logical_or.reduce([used[member] for member in group])
+    points[scan].needed = np.logical_or.reduce([used[name] for name in channels])
 
 
 def _check_names(file: AnalysisFile) -> None:
@@ -166,7 +196,9 @@ def _energies(scan: ScanSection, points: TableRows, inputs: Inputs, units: Units
     return values * units.factor("energy", scan.energy.unit)
 
 
-def _selected(key: str, select: str | None, points: TableRows, among: Mask, energy: Any) -> Mask:
+def _selected(
+    key: str, select: str | None, points: TableRows, among: Mask, energy: Callable[[], Array]
+) -> Mask:
     with about(f"{key}.select"):
         return among if select is None else points.select(select, among, energy)
 

@@ -21,6 +21,8 @@ from scanfit.units import Units
 
 @dataclass(frozen=True, eq=False)
 class Size:
+    """How far one systematic moves one quantity, row by row."""
+
     mode: str  # "relative" or "absolute"
     owner: str
     quantity: str
@@ -29,6 +31,8 @@ class Size:
 
 @dataclass(frozen=True, eq=False)
 class Systematic:
+    """One systematic: its sizes, and how it correlates the points."""
+
     kind: str
     sizes: tuple[Size, ...]
     patterns: Mapping[str, Uncertainty]  # by scan: unit shifts along its needed rows
@@ -37,6 +41,28 @@ class Systematic:
 def read_systematic(
     name: str, file: AnalysisFile, rows: Selection, inputs: Inputs, units: Units, warn: Warn
 ) -> Systematic:
+    """Read one section of `systematics`.
+
+    Parameters
+    ----------
+    name : str
+        The name of the section.
+    file : AnalysisFile
+        The settings of the analysis.
+    rows : Selection
+        The rows of each scan and channel.
+    inputs : Inputs
+        Reads the files.
+    units : Units
+        The units of the analysis.
+    warn : callable
+        Takes warnings.
+
+    Returns
+    -------
+    Systematic
+        Its sizes and its pattern of correlation.
+    """
     key, given = f"systematics.{name}", file.systematics[name]
     if not any(_entries(given)):
         raise InputError(
@@ -52,17 +78,19 @@ def read_systematic(
             size = Size(mode, owner, quantity, read_values(value, rows.points[owner], inputs))
         unit = next((it.given.unit for it in rows.slots if (it.owner, it.name) == (owner, quantity)), None)
         check_declared_units(size_key, size.read, quantity if mode == "absolute" else "", unit, units, warn)
-        largest = np.abs(size.read.values[rows.points[owner].needed]).max()
-        if mode == "relative" and largest >= 1:
-            warn(
-                f"{size_key}: a relative size of {largest:g} is {100 * largest:g}%; was it meant in percent?"
-            )
-        if size.read.is_two_sided:
-            warn(f"{size_key}: {ASYMMETRIC}.")
+        _warn_about_size(size_key, size, rows, warn)
         sizes.append(size)
     with about(f"{key}.correlation"):
         patterns = _patterns(given.correlation, sizes, rows, lambda text: warn(f"{key}.correlation: {text}."))
     return Systematic(given.kind, tuple(sizes), patterns)
+
+
+def _warn_about_size(key: str, size: Size, rows: Selection, warn: Warn) -> None:
+    largest = np.abs(size.read.values[rows.points[size.owner].needed]).max()
+    if size.mode == "relative" and largest >= 1:
+        warn(f"{key}: a relative size of {largest:g} is {100 * largest:g}%; was it meant in percent?")
+    if size.read.is_two_sided:
+        warn(f"{key}: {ASYMMETRIC}.")
 
 
 def _entries(given: SystematicSection) -> Iterator[tuple[str, str, str, float | str]]:

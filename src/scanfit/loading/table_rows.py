@@ -22,11 +22,20 @@ _PLACEHOLDER = re.compile(r"\{([^{}:]+)(?::([^{}]*))?\}")
 
 
 def has_placeholder(path: str) -> bool:
+    """Whether a path has a {column} in it, and so differs from point to point."""
     return _PLACEHOLDER.search(path) is not None
 
 
 class TableRows:
-    """`tables` are searched in order. `needed` marks the rows at which inputs must have a value."""
+    """The rows of a scan or a channel. The attribute `needed` marks those at which inputs must have a value.
+
+    Parameters
+    ----------
+    tables : sequence of Table
+        The tables that hold the columns. They are searched in this order.
+    rows : int
+        The number of rows, before any selection.
+    """
 
     def __init__(self, tables: Sequence[Table], rows: int) -> None:
         self.tables, self.rows = tables, rows
@@ -125,7 +134,22 @@ class TableRows:
             return np.broadcast_to(expression.evaluate(variables), self.rows).astype(float)
 
     def select(self, text: str, among: Mask, energy: Callable[[], Array]) -> Mask:
-        """The rows `among` that pass. W is the energy, unless a column is called so."""
+        """Apply a `select` expression.
+
+        Parameters
+        ----------
+        text : str
+            The expression. W is the energy, unless a column is called so.
+        among : ndarray of bool, shape (rows,)
+            The rows to choose from.
+        energy : callable
+            Reads the energy of each row. It is called only if the expression uses W.
+
+        Returns
+        -------
+        ndarray of bool, shape (rows,)
+            The rows that pass.
+        """
         expression = self.parse(text)
         variables: dict[str, Any] = {}
         for name in self._names_in(expression):
@@ -197,5 +221,6 @@ def require(good: Mask, values: Array, needed: Mask, complaint: str) -> None:
 
 
 def require_finite(values: Array, needed: Mask) -> None:
+    """Refuse the first needed row whose value is NaN, infinite or absurdly large."""
     require(np.isfinite(values), values, needed, "is not a finite number")
     require(np.abs(values) < LARGEST, values, needed, "is too large to be meant")

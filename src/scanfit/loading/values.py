@@ -25,6 +25,8 @@ class Declared:
 
 @dataclass(frozen=True, eq=False)
 class Values:
+    """What was read for one value. Each array has the shape (rows,)."""
+
     values: Array
     single: bool  # one measurement that serves all rows
     errors: Array | None = None  # those that came with the values
@@ -45,6 +47,24 @@ class Values:
 
 
 def read_values(given: Any, points: TableRows, inputs: Inputs, bin: int | str | None = None) -> Values:
+    """Read what the user gave as a value, an error or the size of a systematic.
+
+    Parameters
+    ----------
+    given : float, ndarray or str
+        A number, a list, an expression of columns, or "file:object".
+    points : TableRows
+        The rows and their columns.
+    inputs : Inputs
+        Reads the files.
+    bin : int or str, optional
+        One bin of a histogram, by ROOT's number or by its label.
+
+    Returns
+    -------
+    Values
+        One value for each row. It is finite in every needed row.
+    """
     is_object = isinstance(given, str) and given not in points.names and is_object_reference(given)
     if bin is not None and not is_object:
         raise InputError("bin picks from a histogram, so the value must be 'file.root:histogram'")

@@ -6,6 +6,7 @@ from pathlib import Path
 from scanfit.errors import InputError
 from scanfit.readers.decoding import status_of
 
+# Hashing this much takes a fraction of a second.
 MAX_HASHED_BYTES = 64 * 2**20
 END_BYTES = 2**20
 

@@ -14,6 +14,8 @@ from scanfit.readers.sides import Sides, mean_of_sides, unequal_sides
 from scanfit.readers.text.cells import Marks, parse
 
 ASYMMETRIC = "its errors are asymmetric, and the average of the two sides is used"
+# A run number or a time stamp is shorter than this. A longer row of digits is read as a float.
+_MOST_DIGITS = 30
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,8 @@ class Numbers:
 
 
 class Column(Protocol):
+    """What a table needs from each of its columns."""
+
     @property
     def kind(self) -> str: ...
 
@@ -70,7 +74,7 @@ class TextColumn:
         if row in numbers.faults:
             return cell
         # A run number may have more digits than a float keeps.
-        return int(cell) if cell.isdecimal() and len(cell) < 30 else float(numbers.values[row])
+        return int(cell) if cell.isdecimal() and len(cell) < _MOST_DIGITS else float(numbers.values[row])
 
     def _parse(self) -> tuple[Numbers, Numbers | None]:
         if self._parsed is None:

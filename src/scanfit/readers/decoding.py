@@ -22,6 +22,11 @@ _MARKS = {
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
+# In UTF-16, half the bytes of plain text are zero, all at even places or all at odd ones. These
+# limits leave room for letters that are not ASCII.
+_SAMPLE_BYTES = 4000
+_SHARE_OF_ZEROS = 0.25
+_SHARE_OF_STRAY_ZEROS = 0.1
 _GZIP = b"\x1f\x8b"
 _NOT_TEXT = {
     b"root\0": "a ROOT file",
@@ -117,8 +122,9 @@ def _wide_encoding(content: bytes) -> str | None:
         if content.startswith(mark):
             return encoding
     # With no mark, UTF-16 shows in the zero that goes with each ASCII character.
-    start = content[:4000]
+    start = content[:_SAMPLE_BYTES]
     even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+    many = _SHARE_OF_ZEROS * len(start)
+    if max(even, odd) > many and min(even, odd) < many * _SHARE_OF_STRAY_ZEROS:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

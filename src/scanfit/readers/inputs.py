@@ -42,7 +42,15 @@ _MAX_OPEN_FILES = 100
 
 
 class Inputs:
-    """Reads tables, objects and matrices, each once. Relative paths start at `folder`."""
+    """Reads tables, objects and matrices, each once. Use it in a `with` block, which closes the files.
+
+    Parameters
+    ----------
+    folder : Path
+        Where relative paths start.
+    warn : callable
+        Takes each warning, once.
+    """
 
     def __init__(self, folder: Path, warn: Warn) -> None:
         self._folder = folder.absolute()
@@ -60,17 +68,52 @@ class Inputs:
             self._open.popitem()[1].close()
 
     def table(self, reference: str) -> Table:
-        """A text or HEPData table, the tree, graph or histogram "file.root:object", or a YODA object."""
+        """Read a text or HEPData table, a ROOT tree, graph or histogram, or a YODA object.
+
+        Parameters
+        ----------
+        reference : str
+            A file, or "file:object" for an object in a ROOT or YODA file.
+
+        Returns
+        -------
+        Table
+            Its columns. A bad cell is an error only when its row is needed.
+        """
         return self._once(
             ("table", reference), lambda: replace(self._read_table(reference), warn=self._warner(""))
         )
 
     def values(self, reference: str, bin: int | str | None = None) -> Reading:
-        """The numbers in a ROOT or YODA object, or the one in a `bin`, by label or by ROOT's number."""
+        """Read the numbers in a ROOT or YODA object.
+
+        Parameters
+        ----------
+        reference : str
+            The object, as "file:path".
+        bin : int or str, optional
+            One bin of a histogram, by ROOT's number or by its label.
+
+        Returns
+        -------
+        Reading
+            The values, with the errors and the axis if the object has them.
+        """
         return self._once(("values", reference, bin), lambda: self._read_values(reference, bin))
 
     def matrix(self, reference: str) -> Array:
-        """A ROOT matrix or TH2, a text or HEPData matrix, or a .npy file: two-dimensional and finite."""
+        """Read a ROOT matrix or TH2, a text or HEPData matrix, or a .npy file.
+
+        Parameters
+        ----------
+        reference : str
+            A file, or "file.root:object".
+
+        Returns
+        -------
+        ndarray, shape (rows, columns)
+            The elements, all finite, in the order and the unit of the file.
+        """
         return self.labelled_matrix(reference).elements.copy()
 
     def labelled_matrix(self, reference: str) -> Matrix:
@@ -229,6 +272,7 @@ class Inputs:
 
 
 def locate(file: str, folder: Path) -> str:
+    """The full path of a file that is named from `folder`, or from the home folder with ~."""
     return str(folder / os.path.expanduser(file.strip()))
 
 

@@ -26,20 +26,54 @@ from scanfit.readers.table import Table
 from scanfit.readers.yoda.files import YodaObject, find_object, read_yoda
 from scanfit.readers.yoda.objects import yoda_table
 
+# Enough to recognise a column, and few enough for one line.
 _SHOWN_VALUES = 4
+_SHOWN_CHARACTERS = 30
 _EXPRESSION_NAME = re.compile(r"(?!(?:and|or|not)$)[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Offer:
-    name: str  # an object's path, "tree/branch" or a column's name
-    kind: str  # its class or type
-    detail: str  # its size, labels or first values, or why it cannot be read
-    usage: str  # a line for an analysis file; empty if it cannot be used
+    """One thing that a file holds.
+
+    Attributes
+    ----------
+    name : str
+        The path of an object, "tree/branch", or the name of a column.
+    kind : str
+        Its class or type.
+    detail : str
+        Its size, its labels or its first values, or why it cannot be read.
+    usage : str
+        A line for an analysis file. It is empty if the thing cannot be used.
+    """
+
+    name: str
+    kind: str
+    detail: str
+    usage: str
 
 
 def inspect_file(reference: str) -> list[Offer]:
-    """The contents of a text, .npy or ROOT file, or of "file.root:directory" or "file.root:tree"."""
+    """List what a file holds, and how an analysis file names each thing in it.
+
+    Parameters
+    ----------
+    reference : str
+        A text, YODA, .npy or ROOT file. It may also be one part of a file, as in
+        "file.root:directory", "file.root:tree" or "file.yoda:/path". A relative path starts at the
+        current folder.
+
+    Returns
+    -------
+    list of Offer
+        One entry for each table, column, object and branch, in the order of the file.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read. A single object that cannot be read is listed with the reason.
+    """
     with about(shown(reference)):
         if (yoda := split_yoda_reference(reference)) and not is_url(reference):
             return _yoda_offers(*yoda)
@@ -135,14 +169,8 @@ def _object_offers(opened: RootFile, file: str, path: str) -> list[Offer]:
         family = family_of(key)
         with reading_of(key):
             if family == "directory":
-                return [
-                    Offer(
-                        path,
-                        key.fClassName,
-                        counted(len(key.get().keys(recursive=False, cycle=False)), "object"),
-                        "",
-                    )
-                ]
+                inside = key.get().keys(recursive=False, cycle=False)
+                return [Offer(path, key.fClassName, counted(len(inside), "object"), "")]
             if family == "tree":
                 return _tree_offers(key, path, reference)
             if family == "matrix":
@@ -203,5 +231,5 @@ def _first(texts: Iterable[str]) -> str:
     for text in texts:
         if len(first) == _SHOWN_VALUES:
             return ", ".join([*first, "…"])
-        first.append(text[:30] or "(empty)")
+        first.append(text[:_SHOWN_CHARACTERS] or "(empty)")
     return ", ".join(first)

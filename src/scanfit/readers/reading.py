@@ -8,6 +8,8 @@ from scanfit.readers.sides import Sides
 
 @dataclass(frozen=True)
 class Reading:
+    """The numbers of one object. Each array has one entry for each bin, point or element."""
+
     values: Array  # NaN where the object has no value, as in a TEfficiency's bin with no entries
     errors: Array | None = None  # None when the object stores none
     single: bool = False  # one number, rather than one entry a row

@@ -12,10 +12,12 @@ _OPAQUE = re.compile(r"\{[^{}]*\}|`[^`]*`|\"[^\"]*\"|::")
 
 
 def is_url(text: str) -> bool:
+    """Whether a text starts like "https://host" or "root://host"."""
     return _URL.match(text) is not None
 
 
 def has_root_ending(file: str) -> bool:
+    """Whether a name ends in .root, or in .root.1 as files from the grid do."""
     return _ROOT_NAME.search(file) is not None
 
 

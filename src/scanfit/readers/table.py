@@ -14,6 +14,7 @@ from scanfit.readers.limits import check_size
 from scanfit.readers.sides import Sides
 from scanfit.readers.text.cells import is_missing
 
+# The length of a format bounds its width, which could otherwise ask for gigabytes.
 _LONGEST_FORMAT = 8
 
 
@@ -55,7 +56,20 @@ class Table:
         return None
 
     def numbers(self, name: str, needed: Mask) -> Array:
-        """One number a row. A row that is not needed and has none gives NaN."""
+        """A column as numbers.
+
+        Parameters
+        ----------
+        name : str
+            The column, in any spelling that `find` accepts.
+        needed : ndarray of bool, shape (rows,)
+            The rows that must hold a number. A bad cell in one of them raises an InputError.
+
+        Returns
+        -------
+        ndarray, shape (rows,)
+            NaN in a row that is not needed and has no number.
+        """
         real = self._real(name)
         with about(f"{self.name}, column {real!r}"):
             numbers = self.columns[real].numbers()
@@ -130,7 +144,6 @@ def _formatted(value: int | float | str, text: str, format_spec: str) -> str:
     elif isinstance(value, float) and value.is_integer() and format_spec[-1] in "dxXob0123456789":
         value = value if "." in format_spec else int(value)
     try:
-        # The length bounds the width, which could otherwise ask for gigabytes.
         if len(format_spec) <= _LONGEST_FORMAT:
             return format(value, format_spec)
     except (ValueError, OverflowError):
@@ -139,7 +152,20 @@ def _formatted(value: int | float | str, text: str, format_spec: str) -> str:
 
 
 def table_from_columns(name: str, columns: Mapping[str, ArrayLike]) -> Table:
-    """A table of arrays or lists that hold numbers or strings."""
+    """Make a table from arrays or lists.
+
+    Parameters
+    ----------
+    name : str
+        What messages call the table.
+    columns : mapping of str to array_like
+        The cells of each column: numbers or strings, and equally many in each.
+
+    Returns
+    -------
+    Table
+        The table.
+    """
     built: dict[str, Column] = {}
     lengths: dict[str, int] = {}
     for key, cells in columns.items():

@@ -7,6 +7,7 @@ from scanfit.units import IN_INVERSE_NB, IN_MEV, IN_NB
 _OURS = {name.casefold(): name for name in (*IN_MEV, *IN_NB, *IN_INVERSE_NB)}
 _BRACKETED = re.compile(r"(.*?\S) ?\[([^\[\]]*)\]")
 _PARENTHESISED = re.compile(r"(.*?\S) ?\(([^()]*)\)")
+# Longer text is no name with a unit, and would make the patterns above slow.
 _LONGEST_LABEL = 500
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from scanfit.errors import InputError
 from scanfit.readers.hepdata.tables import UNLABELLED, Variable, unused_label
-from scanfit.readers.limits import MAX_CELLS
+from scanfit.readers.limits import FORMAT_SAMPLE, MAX_CELLS
 from scanfit.readers.text.cells import TO_ASCII
 from scanfit.readers.text.splitting import Line, choose_separator, is_label, lines_of, split
 from scanfit.readers.unit_names import split_unit
@@ -18,6 +18,8 @@ from scanfit.readers.unit_names import split_unit
 _SIGNS = re.compile(
     r"^\"?#: (?:table_doi|data_file): | \+\"?[,;\t]\"?[^\n+]{1,200} -\"?(?:[,;\t]|$)", re.MULTILINE
 )
+# A matrix has three cells in each line, and is the longest kind of file.
+_MAX_LINES = MAX_CELLS // 3
 _METADATA = re.compile(r": (?:table_doi|name|description|data_file|data_license|keyword [^:]*):")
 
 
@@ -30,11 +32,13 @@ class _Block:
 
 
 def is_hepdata_csv(text: str) -> bool:
-    return _SIGNS.search(text, 0, 100_000) is not None
+    """Whether a text has HEPData's comments, or its pairs of error columns."""
+    return _SIGNS.search(text, 0, FORMAT_SAMPLE) is not None
 
 
 def csv_variables(text: str) -> list[Variable]:
-    blocks = [block for block in _blocks(lines_of(text, MAX_CELLS // 3)) if block.rows]
+    """The independent variables of a file, and then the dependent variable of each block."""
+    blocks = [block for block in _blocks(lines_of(text, _MAX_LINES)) if block.rows]
     if not blocks:
         raise InputError("it has no rows")
     variables = _variables(blocks[0])
@@ -104,7 +108,7 @@ def _variables(block: _Block) -> list[Variable]:
     index = 0
     while index < len(header):
         label, following = header[index], "".join(header[index + 1 : index + 2])
-        if variables and label.endswith("+") and following == f"{label[:-1]}-" and label[-2:-1] in ("", " "):
+        if variables and _is_error_pair(label, following):
             errors = variables[-1].errors
             name = unused_label(label[:-1].strip() or UNLABELLED, list(errors))
             errors[name] = dict(enumerate(zip(columns[index], columns[index + 1], strict=True)))
@@ -121,6 +125,11 @@ def _variables(block: _Block) -> list[Variable]:
             index += 1
     variables[-1].qualifiers = ", ".join(block.qualifiers)
     return variables
+
+
+def _is_error_pair(label: str, following: str) -> bool:
+    """Whether two names are like "stat +" and "stat -". With no space they are particles, as "pi+" is."""
+    return (label == "+" or label.endswith(" +")) and following == f"{label[:-1]}-"
 
 
 def _named(label: str, values: list[str]) -> Variable:

@@ -55,6 +55,20 @@ class _Measured(TextColumn):
 
 
 def hepdata_table(name: str, variables: Sequence[Variable]) -> Table:
+    """Turn HEPData variables into columns.
+
+    Parameters
+    ----------
+    name : str
+        What messages call the table.
+    variables : sequence of Variable
+        The variables, in the order of the file.
+
+    Returns
+    -------
+    Table
+        A column for each variable, and for each of its bin edges and errors, as in SIG.stat.
+    """
     rows = count_rows(variables)
     check_size(rows, sum(1 + len(each.edges) + len(each.errors) for each in variables))
     columns: dict[str, Column] = {}
@@ -73,20 +87,23 @@ def hepdata_table(name: str, variables: Sequence[Variable]) -> Table:
             columns[full] = column
             if variable.unit:
                 units[full] = own_unit(variable.unit) or variable.unit
-            shorter = (
-                [part, f"{variable.name}.{part}"]
-                if part
-                else [variable.name, f"{variable.name} [{variable.unit}]"]
-            )
-            for short in shorter:
+            for short in _short_names(variable, part):
                 meanings.setdefault(short, []).append(full)
     aliases = {short: names[0] for short, names in meanings.items() if len(names) == 1}
-    doubts = {
-        short: "write " + " or ".join(f"{full!r}{notes.get(full, '')}" for full in names)
-        for short, names in meanings.items()
-        if len(names) > 1 and short not in columns
-    }
+    unclear = {short: names for short, names in meanings.items() if len(names) > 1 and short not in columns}
+    doubts = {short: _choices(names, notes) for short, names in unclear.items()}
     return Table(name, rows, columns, units=units, aliases=aliases, doubts=doubts)
+
+
+def _short_names(variable: Variable, part: str) -> list[str]:
+    """What a column may also be called, if no other column can be called so."""
+    if part:
+        return [part, f"{variable.name}.{part}"]
+    return [variable.name, f"{variable.name} [{variable.unit}]"]
+
+
+def _choices(names: Sequence[str], notes: dict[str, str]) -> str:
+    return "write " + " or ".join(f"{name!r}{notes.get(name, '')}" for name in names)
 
 
 def count_rows(variables: Sequence[Variable]) -> int:

@@ -12,7 +12,10 @@ from scanfit.readers.limits import MAX_CELLS, MAX_COLUMNS
 
 # It leaves every scalar as typed. The others read 1e-5 as text, 010 as 8 and 1:30 as 90.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+# A table is nested about eight deep.
 _MAX_DEPTH = 50
+# A cell is a key and a value for the parser.
+_MAX_EVENTS = 2 * MAX_CELLS
 _MARKDOWN_FENCE = re.compile(r"^```.*", re.MULTILINE)
 _KINDS = ("independent_variables", "dependent_variables")
 
@@ -77,7 +80,7 @@ def _check_expansion(text: str, max_rows: int) -> None:
             open_nodes.append(_OpenNode(event.anchor, count))
         if len(open_nodes) > _MAX_DEPTH:
             raise InputError(f"it is nested more than {_MAX_DEPTH} deep, so it is not a HEPData table")
-        if count > 2 * MAX_CELLS:
+        if count > _MAX_EVENTS:
             raise InputError(f"it is larger than the limit for a table, {MAX_CELLS:,} cells")
 
 

@@ -14,6 +14,8 @@ from scanfit.readers.reading import Reading
 _CEILINGS = {"int8": 127, "int16": 32767, "int32": 2**31 - 1, "float32": 2**24}
 _SPREAD, _SPREAD_OF_INTEGERS, _GAUSSIAN_WEIGHTS = 1, 2, 3  # TProfile's EErrorType
 _IS_BAYESIAN = 1 << 14
+# SetBinError(sqrt(N)) stores N only to rounding.
+_DOUBLE_PRECISION = 1e-14
 # A TH1F rounds its contents to about seven digits, but not its squared weights.
 _SINGLE_PRECISION = 1e-6
 # A whole number up to this may be the weight of one event. A larger one is surely a count.
@@ -32,6 +34,7 @@ def labels_of(histogram: Any) -> list[tuple[int, str]]:
 
 
 def edges_of(histogram: Any) -> Array:
+    """The edges of the bins along x, with the shape (bins + 1,)."""
     return np.asarray(histogram.member("fXaxis").edges(), dtype=np.float64)
 
 
@@ -114,8 +117,7 @@ def _histogram(histogram: Any, chosen: slice, single: bool, warn: Warn) -> Readi
         warn("its stored errors equal its contents, as after Fill(label, count) with a count as weight")
     elif filled_once and not whole and np.count_nonzero(values) > 1:
         error_warning = "its stored errors equal its contents, as after Fill(x, value); give `error`"
-    # SetBinError(sqrt(N)) stores N only to rounding.
-    counts = whole and np.allclose(squares, values, rtol=1e-14, atol=0)
+    counts = whole and np.allclose(squares, values, rtol=_DOUBLE_PRECISION, atol=0)
     return Reading(values, np.sqrt(squares), single, counts=counts, error_warning=error_warning)
 
 

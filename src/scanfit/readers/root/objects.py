@@ -29,6 +29,8 @@ _FAMILIES = {
     "tree": "|".join(TREE_CLASSES),
     "directory": "|".join(DIRECTORY_CLASSES),
 }
+# ROOT uses the two highest bits of a byte count as flags.
+_BYTE_COUNT_BITS = 0x3FFFFFFF
 _USES = {
     "matrix": "give it as a `covariance`",
     "tree": "give it as a `table` and name a branch, or count it as an `ntuple`",
@@ -55,12 +57,29 @@ def family_of(key: Any) -> str:
 
 @contextmanager
 def reading_of(key: Any) -> Iterator[None]:
+    """Turn a failure to read an object into a plain message."""
     # A stored NaN or a negative weight is reported where it is used, not by NumPy.
     with guarded(f"this {key.fClassName}"), np.errstate(all="ignore"):
         yield
 
 
 def read_values(key: Any, bin: int | str | None, warn: Warn) -> Reading:
+    """Read a histogram, a graph, a vector or a single number.
+
+    Parameters
+    ----------
+    key : uproot key
+        The object.
+    bin : int, str or None
+        One bin of a histogram, by ROOT's number or by its label. None means all bins.
+    warn : callable
+        Takes warnings about the object.
+
+    Returns
+    -------
+    Reading
+        The values, with the errors and the axis if the object has them.
+    """
     family = family_of(key)
     if family in _USES:
         raise InputError(f"it is a {key.fClassName}, not a list of values; {_USES[family]}")
@@ -154,7 +173,7 @@ def _symmetric(key: Any) -> Array:
     chunk, cursor = key.get_uncompressed_chunk_cursor()
     record = bytes(chunk.remainder(cursor.index, cursor, {}))
     byte_count, size = struct.unpack_from(">I12xi", record)
-    start = 4 + (byte_count & 0x3FFFFFFF)
+    start = 4 + (byte_count & _BYTE_COUNT_BITS)
     stored = ">f4" if "float" in key.fClassName else ">f8"
     triangle = np.frombuffer(record, stored, offset=start)
     if len(triangle) != size * (size + 1) // 2:

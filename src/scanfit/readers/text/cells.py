@@ -40,7 +40,9 @@ _CONCISE = re.compile(r"([+-]?[0-9]+(?:[.,]([0-9]+))?)\(([0-9]+)\)(?:[eEdD]([+-]
 _MISSING = re.compile(
     rf"-*|—|\?|\.+|[+-]?(?:nan|inf|infinity)|n/?a|n\.a\.|null|none|{SPREADSHEET_ERROR}", re.I
 )
+# A number with several errors is shorter than this. The limit keeps the patterns above fast.
 _LONGEST_NUMBER = 200
+_SHOWN_CHARACTERS = 40
 
 
 class Cell(NamedTuple):
@@ -79,6 +81,7 @@ class Marks:
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with or without errors, under either decimal mark."""
     return _PLAIN.fullmatch(cell) is not None or bool(_spellings(cell))
 
 
@@ -88,9 +91,19 @@ def is_missing(cell: str) -> bool:
 
 
 def parse(cell: str, column: Marks, file: Marks) -> Cell:
-    """A cell's value, and its errors if it has any. Several errors add in quadrature, side by side.
+    """Read the number in a cell.
 
-    The marks of its column and of its file settle what 1,234 and 1.234 mean.
+    Parameters
+    ----------
+    cell : str
+        The text of the cell.
+    column, file : Marks
+        The decimal marks of its column and of its file. They settle what 1,234 and 1.234 mean.
+
+    Returns
+    -------
+    Cell
+        The value, and its errors if it has any. Several errors add in quadrature, side by side.
     """
     if not (column.comma or file.comma) and _PLAIN.fullmatch(cell):
         numbers = [float(cell)]
@@ -214,4 +227,4 @@ def _why_no_number(cell: str) -> str:
 
 
 def _excerpt(cell: str) -> str:
-    return repr(cell if len(cell) <= 40 else cell[:40] + "…")
+    return repr(cell if len(cell) <= _SHOWN_CHARACTERS else cell[:_SHOWN_CHARACTERS] + "…")

@@ -8,7 +8,7 @@ from scanfit.readers.decoding import load_text
 from scanfit.readers.hepdata.csv_files import csv_variables, is_hepdata_csv
 from scanfit.readers.hepdata.matrices import hepdata_matrix
 from scanfit.readers.hepdata.tables import Variable, hepdata_table
-from scanfit.readers.limits import MAX_CELLS, MAX_ROWS
+from scanfit.readers.limits import FORMAT_SAMPLE, MAX_CELLS, MAX_ROWS
 from scanfit.readers.matrix import Matrix
 from scanfit.readers.table import Table
 from scanfit.readers.text.tables import text_matrix, text_table
@@ -19,14 +19,16 @@ _YODA_START = re.compile(r"^(?:# ?)?BEGIN YODA_", re.MULTILINE)
 
 
 def read_table(name: str, path: Path) -> Table:
+    """The table in a text file of any format. `name` is what messages call it."""
     text = _text_of(path)
-    if _YODA_START.search(text, 0, 100_000):
+    if _YODA_START.search(text, 0, FORMAT_SAMPLE):
         raise InputError("it is a YODA file; give it a name that ends in .yoda")
     variables = _hepdata_variables(path, text, MAX_ROWS)
     return text_table(name, text) if variables is None else hepdata_table(name, variables)
 
 
 def read_matrix(path: Path) -> Matrix:
+    """The matrix in a text file of any format."""
     text = _text_of(path)
     # A matrix has a row of the file for each element, and it has three variables and no errors.
     may_be_matrix = text.count("header") >= 3 and "symerror" not in text
@@ -42,7 +44,7 @@ def _text_of(path: Path) -> str:
 
 
 def _hepdata_variables(path: Path, text: str, max_rows: int) -> list[Variable] | None:
-    if path.suffix.lower() in _YAML_ENDINGS or _YAML_START.search(text, 0, 100_000):
+    if path.suffix.lower() in _YAML_ENDINGS or _YAML_START.search(text, 0, FORMAT_SAMPLE):
         from scanfit.readers.hepdata.yaml_files import yaml_variables
 
         return yaml_variables(text, max_rows)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -24,12 +24,26 @@ _ENDS_IN_SIGN = re.compile(rf"{PLUS_MINUS}$")
 # A word that goes on with the errors of the number before it.
 _STARTS_WITH_SIGN = re.compile(rf"{PLUS_MINUS}|\$?[_^]\{{?[+-][0-9.]|/-[0-9.]|\(\+[0-9.]|-[0-9.,]+\)$")
 _PLAIN_LABEL = re.compile(r"[^\W\d][^,;|\t]*")
+# The separator is chosen from this many lines at each end of the file, and cells at the start of a line.
 _SAMPLE_LINES = 20
 _SAMPLE_CELLS = 50
+_SAMPLE_CHARACTERS = 1000
+# A quote that is still open after this many lines is a stray one.
 _MOST_LINES_IN_A_CELL = 10
+# Blank lines and comments may outnumber the rows, but not by more than this.
+_MOST_LINES_FOR_A_ROW = 5
+
+# A separator scores the share of the digits that it turns into numbers, times a weight. Any header
+# that fits outweighs any evenness of the rows. Spaces can line up by chance and commas can be decimal
+# marks, so they gain less than the other separators.
+_WEIGHT_OF_HEADER = 2
+_BONUS_FOR_EVEN_ROWS_UNDER_HEADER = {SPACES: 1, "other": 3}
+_BONUS_FOR_EVEN_ROWS = {SPACES: 0.3, ",": 0.3, "other": 0.9}
 
 
 class Line(NamedTuple):
+    """One line that says something, with its number in the file."""
+
     number: int
     text: str
     is_comment: bool = False
@@ -38,7 +52,7 @@ class Line(NamedTuple):
 def lines_of(text: str, limit: int) -> list[Line]:
     """The lines that say something, comments without their mark. Over `limit` rows are an error."""
     too_long = InputError(f"it has more than {limit:,} rows, which is the limit for a table")
-    if text.count("\n") > 5 * limit:
+    if text.count("\n") > _MOST_LINES_FOR_A_ROW * limit:
         raise too_long
     raw = text.split("\n")
     lines: list[Line] = []
@@ -121,6 +135,7 @@ def _words(text: str) -> list[str]:
 
 
 def is_label(cell: str) -> bool:
+    """Whether a cell is text: neither a number nor a mark for a missing one."""
     return not is_number(cell) and not is_missing(cell)
 
 
@@ -149,11 +164,15 @@ def _score(rows: Sequence[Sequence[str]], separator: str) -> float:
     fits = [len(row) == width for row in rows]
     header = next((index for index, found in enumerate(numbers[:-1]) if fits[index] and not found), None)
     if header is not None:
-        # A header over even rows all but settles it, though spaces can line up by chance.
-        return explained * (2 + all(fits[header:]) * (1 if separator == SPACES else 3))
-    even = sum(fits) / len(fits)
-    return explained * (1 + even * (0.3 if separator in (SPACES, ",") else 0.9))
+        bonus = _bonus(_BONUS_FOR_EVEN_ROWS_UNDER_HEADER, separator) if all(fits[header:]) else 0
+        return explained * (_WEIGHT_OF_HEADER + bonus)
+    evenness = sum(fits) / len(fits)
+    return explained * (1 + evenness * _bonus(_BONUS_FOR_EVEN_ROWS, separator))
+
+
+def _bonus(by_separator: Mapping[str, float], separator: str) -> float:
+    return by_separator.get(separator, by_separator["other"])
 
 
 def _digits(cells: Iterable[str]) -> int:
-    return sum(sum(map(str.isdigit, cell[:1000])) for cell in cells)
+    return sum(sum(map(str.isdigit, cell[:_SAMPLE_CHARACTERS])) for cell in cells)

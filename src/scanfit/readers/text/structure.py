@@ -18,10 +18,13 @@ from scanfit.readers.text.splitting import SPACES, Line, is_label, split
 from scanfit.readers.unit_names import own_unit
 
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
+# The shape of a table is learnt from this many rows. No title or header is longer.
 _SAMPLE_ROWS = 200
 
 
 class Row(NamedTuple):
+    """A line, split into its cells."""
+
     line: Line
     cells: list[str]
 
@@ -37,6 +40,8 @@ class Row(NamedTuple):
 
 @dataclass
 class Layout:
+    """The rows of a table, and the lines above them that give names and units."""
+
     rows: list[Row]  # all of one width
     header: list[str] | None = None
     units: list[str] | None = None
@@ -47,6 +52,20 @@ class Layout:
 
 
 def find_layout(lines: Sequence[Line], separator: str) -> Layout:
+    """Tell the rows of a table from its title, its header and its units.
+
+    Parameters
+    ----------
+    lines : sequence of Line
+        The lines of the file, comments included.
+    separator : str
+        What separates the cells.
+
+    Returns
+    -------
+    Layout
+        The rows, all of one width, with the header and the units if there are any.
+    """
     data = [line for line in lines if not line.is_comment]
     if not data:
         raise InputError("it has only comments" if lines else "the file is empty")
@@ -198,7 +217,9 @@ class _Finder:
             if row.line.number < header_line and labels >= numbers:
                 continue
             is_whole = numbers > 0 and row.filled == self.filled
-            if is_whole or is_number(row.cells[0]) or labels == 0 or numbers > max(0, labels - self.labels):
+            extra_labels = max(0, labels - self.labels)
+            is_mostly_numbers = labels == 0 or numbers > extra_labels
+            if is_whole or is_mostly_numbers or is_number(row.cells[0]):
                 return self.rows[index:]
         return self.rows[len(above) :]
 

@@ -138,9 +138,9 @@ def _without_labels(layout: Layout) -> tuple[list[Row], list[str]]:
     if header is None and len(rows) > 2 and _is_header_of_numbers(rows):
         rows, header = rows[1:], rows[0].cells
     first = [row.cells[0] for row in rows]
-    if len(rows[0].cells) == len(rows) + 1 and (
-        all(map(is_label, first)) or (header is not None and (not header[0] or header[1:] == first))
-    ):
+    has_extra_column = len(rows[0].cells) == len(rows) + 1
+    header_shows_labels = header is not None and (not header[0] or header[1:] == first)
+    if has_extra_column and (header_shows_labels or all(map(is_label, first))):
         return [Row(row.line, row.cells[1:]) for row in rows], first
     return rows, []
 
