@@ -74,6 +74,7 @@ def test_a_name_is_found_however_its_accent_is_written(table_of, column):
 def test_signed_numbers_stay_apart_under_their_own_names(table_of, column):
     table = table_of("W s up down\n3.1 16.5 +3 -1.5\n3.2 17 +2 -1\n")
     assert (column(table, "s"), column(table, "down")) == ([16.5, 17], [-1.5, -1])
+    assert column(table_of("3,10 +4 -3\n3,20 +5 -2\n", "bare.txt"), "col1") == [3.1, 3.2]
 
 
 PAPER = r"""\begin{table*}[htbp]

@@ -34,7 +34,7 @@ _UPPER_LIMIT = re.compile(r"(?<=[0-9])\s*\(\s*<\s*[0-9.]+\s*\)$")
 _UNSIGNED = rf"[.,]?[0-9]+(?:[.,{_GROUP_MARKS}][0-9]+)*\.?(?:[eEdD][+-]?[0-9]{{1,4}})?"
 _FIRST_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
 # One error with its sign, and whatever people put around it: ^+1.2, _-0.8, /-0.8, (+1.2, -0.8).
-_SIGNED_ERROR = re.compile(rf"[\s^_/(,;]*([±+-])\s*({_UNSIGNED})\s*\)?")
+_SIGNED_ERROR = re.compile(rf"[\s^_/(,;]*([±+-])\s*(?:(?<=±)\+|(?<=± )\+)?({_UNSIGNED})\s*\)?")
 _SCALED = re.compile(r"\((.*)\)(?:[eEdD]([+-]?[0-9]{1,4}))?")
 _CONCISE = re.compile(r"([+-]?[0-9]+(?:[.,]([0-9]+))?)\(([0-9]+)\)(?:[eEdD]([+-]?[0-9]{1,4}))?")
 _MISSING = re.compile(

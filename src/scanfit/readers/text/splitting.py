@@ -23,6 +23,7 @@ _WORD = re.compile(r"\"[^\"]*\"(?!\S)|(?:\S|(?<=[0-9])[\u00a0\u2009\u202f](?=[0-
 _ENDS_IN_SIGN = re.compile(rf"{PLUS_MINUS}$")
 # A word that goes on with the errors of the number before it.
 _STARTS_WITH_SIGN = re.compile(rf"{PLUS_MINUS}|\$?[_^]\{{?[+-][0-9.]|/-[0-9.]|\(\+[0-9.]|-[0-9.,]+\)$")
+_SIGNED_WORDS = re.compile(r"[0-9] +[+-][0-9.,]+ +[+-][0-9]")
 _PLAIN_LABEL = re.compile(r"[^\W\d][^,;|\t]*")
 # The separator is chosen from this many lines at each end of the file, and cells at the start of a line.
 _SAMPLE_LINES = 20
@@ -147,7 +148,10 @@ def choose_separator(lines: Sequence[Line]) -> str:
     present = [mark for mark in SEPARATORS[:-1] if any(mark in line.text for line in sample)]
     if not present:
         return SPACES
-    return max([*present, SPACES], key=lambda mark: _score([split(line, mark) for line in sample], mark))
+    # The first of equal scores wins. In "3,097 +4 -3" the comma is a decimal mark, and 097 has no errors.
+    has_signed_words = any(_SIGNED_WORDS.search(line.text) for line in sample)
+    candidates = [SPACES, *present] if present == [","] and has_signed_words else [*present, SPACES]
+    return max(candidates, key=lambda mark: _score([split(line, mark) for line in sample], mark))
 
 
 def _score(rows: Sequence[Sequence[str]], separator: str) -> float:
