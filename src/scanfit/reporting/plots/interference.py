@@ -83,7 +83,7 @@ def fill_figure(figure: Figure, found: Solutions, name: str) -> Axes:
     for index, result in enumerate(results):
         ax, view = figure.add_subplot(grid[divmod(index, columns)]), measured_view(result, [name])
         scale = panels.scale_of(view, None)
-        entries = panels.draw_view(ax, view, energy_range(view.channels), scale, whole_components=True)
+        entries = panels.draw_view(ax, view, energy_range(view.channels), scale, holding="components")
         style.whole_numbers(ax, "x", 5)
         ax.set_title(_heading(found, index), loc="left")
         ax.set_title(rf"$\chi^2$ = {fixed(result.chi2, 1)}", loc="right", fontsize="small")

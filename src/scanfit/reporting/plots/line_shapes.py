@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from scanfit.errors import InputError
 from scanfit.reporting.plots import panels, style
-from scanfit.reporting.plots.ranges import Range, energy_range, peak_ranges
+from scanfit.reporting.plots.ranges import Range, energy_range, mostly_above_zero, peak_ranges
 from scanfit.reporting.plots.views import View, born_view, chosen_channels, measured_view
 from scanfit.reporting.rounding import fixed
 from scanfit.results.fit import Result
@@ -191,13 +191,18 @@ def fill_figure(
     matplotlib.axes.Axes
         The axes that show the whole scan.
     """
-    curves = [series.curve for series in view.series if series.curve is not None]
-    zooms = [] if energies else peak_ranges(view.channels, curves)
+    # The points were placed around the measured peaks, which are wider than those of the Born term.
+    measured = view.measured or view
+    zooms = [] if energies else peak_ranges(measured.channels, measured.curves)
     (main, main_pulls), *zoomed = columns = _columns(figure, len(zooms))
-    whole = energies or energy_range(view.channels)
-    panels.draw_legend(main, panels.draw_view(main, view, whole, panels.scale_of(view, scale)))
+    whole, main_scale = energies or energy_range(view.channels), panels.scale_of(view, scale)
+    # A narrow Born peak towers over all points. It is shown whole beside the scan, on a log scale.
+    towers = view.measured is not None and bool(zooms)
+    holding: panels.Holding = "points" if towers and main_scale == "linear" else "curves"
+    zoom_scale = "log" if towers and mostly_above_zero(view.channels) else "linear"
+    panels.draw_legend(main, panels.draw_view(main, view, whole, main_scale, holding=holding))
     for (top, _), shown in zip(zoomed, zooms, strict=True):
-        panels.draw_view(top, view, shown, panels.scale_of(view, scale, "linear"))
+        panels.draw_view(top, view, shown, panels.scale_of(view, scale, zoom_scale))
         main.axvspan(*shown, color=style.BAND, alpha=0.6, linewidth=0, zorder=0)
     for top, bottom in columns:
         panels.draw_pulls(bottom, view)

@@ -1,8 +1,8 @@
 """Draw a view on one pair of axes: its frame, points, curves and pulls."""
 
 from collections.abc import Sequence
-from itertools import cycle
-from typing import Any
+from itertools import combinations, cycle
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -24,8 +24,10 @@ _LOG_MARGINS, _LINEAR_MARGINS = (0.06, 0.1), (0.08, 0.14)  # below and above; th
 # A linear scale starts at zero if the lowest point lies in this part of its height.
 # Any lower, and the frame would cut its marker in half.
 _NEAR_ZERO = (0.02, 0.3)
+_SAME_CURVE = 0.01  # relative; about the width of a line, and more than a curve's grid costs
 _LEAST_PULL_RANGE = 3.2  # shows the band of ±2 with room around it
 
+Holding = Literal["points", "curves", "components"]
 Entries = list[tuple[Artist | tuple[Artist, ...], str]]
 
 
@@ -38,7 +40,7 @@ def scale_of(view: View, asked: str | None, usual: str | None = None) -> str:
     return scale
 
 
-def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, whole_components: bool = False) -> Entries:
+def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, holding: Holding = "curves") -> Entries:
     """Draw the points and the curves of a view.
 
     Parameters
@@ -51,26 +53,37 @@ def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, whole_component
         The range of energies.
     scale
         "log" or "linear".
-    whole_components
-        Whether the vertical range must hold the components too, which may be far higher than their sum.
+    holding
+        What the vertical range must hold: the points alone, also the curves, or also their components,
+        which may be far higher than their sum.
 
     Returns
     -------
     list
         The entries for a legend.
     """
-    curves = [series.curve for series in view.series if series.curve is not None]
-    draw_frame(ax, view, shown, scale, curves, whole_components=whole_components)
+    curves = view.curves
+    held = [] if holding == "points" else curves
+    draw_frame(ax, view, shown, scale, held, with_components=holding == "components")
     if len(view.series) == 1:
         (series,) = view.series
         data: Entries = [(draw_points(ax, series.points), series.name)]
         return [*data, *_draw_model(ax, series, shown, style.RED, view.model), *_draw_components(ax, curves)]
     entries: Entries = []
+    one_curve = all(_coincide(*pair) for pair in combinations(curves, 2))
     for series in view.series:
         entries.append((draw_points(ax, series.points), series.name))
-        _draw_model(ax, series, shown, _markers(series.points)["color"], view.model)
-    entries.append((Line2D([], [], color="black", linewidth=1.4), view.model))
+        _draw_model(
+            ax, series, shown, style.RED if one_curve else _markers(series.points)["color"], view.model
+        )
+    entries.append((Line2D([], [], color=style.RED if one_curve else "black", linewidth=1.4), view.model))
     return [*entries, *_draw_components(ax, curves)]
+
+
+def _coincide(one: Curve, other: Curve) -> bool:
+    """Whether two curves look like one wherever both are drawn."""
+    at_same_energies = np.interp(one.energy, other.energy, other.value, left=np.nan, right=np.nan)
+    return not np.any(np.abs(at_same_energies - one.value) > _SAME_CURVE * np.abs(one.value))
 
 
 def draw_legend(ax: Axes, entries: Entries, **look: Any) -> None:
@@ -117,18 +130,18 @@ def draw_points(ax: Axes, points: ChannelResult) -> Any:
 
 
 def draw_frame(
-    ax: Axes, view: View, shown: Range, scale: str, curves: Sequence[Curve], *, whole_components: bool = False
+    ax: Axes, view: View, shown: Range, scale: str, curves: Sequence[Curve], *, with_components: bool = False
 ) -> None:
-    """Set the ranges and the titles of the axes. The arguments are those of `draw_view`.
+    """Set the ranges and the titles of the axes. `shown` and `scale` are as for `draw_view`.
 
-    The vertical range holds the data and the `curves`, whatever their error bands do.
+    The vertical range holds the data, the `curves` and, if asked, their components, but no error band.
     """
     inside = [(channel, _within(channel.energy, shown)) for channel in view.channels]
     values = np.concatenate([channel.cross_section[mask] for channel, mask in inside])
     errors = np.concatenate([channel.error[mask] for channel, mask in inside])
     fitted = [channel.model[mask] for channel, mask in inside]
     for curve in curves:
-        lines = [curve.value, *(curve.components.values() if whole_components else ())]
+        lines = [curve.value, *(curve.components.values() if with_components else ())]
         fitted += [line[_within(curve.energy, shown)] for line in lines]
     heights = style.finite(values - errors, values + errors, *fitted)
     # A value below its own error says only that the truth is below about that error.

@@ -29,13 +29,23 @@ def suits_log_scale(channels: Sequence[ChannelResult]) -> bool:
 
     The model has no say: its tails may fall by decades where the data only scatter around zero.
     """
-    values = np.concatenate([channel.cross_section for channel in channels])
-    errors = np.concatenate([channel.error for channel in channels])
-    clear_of_zero = values > errors
-    if np.mean(clear_of_zero) < LEAST_CLEAR_SHARE:
+    if not mostly_above_zero(channels):
         return False
+    values, errors = _values_and_errors(channels)
+    clear_of_zero = values > errors
     highest, lowest = np.max((values - errors)[clear_of_zero]), np.min(values[clear_of_zero])
     return bool(highest > LOG_FROM_RATIO * lowest)
+
+
+def mostly_above_zero(channels: Sequence[ChannelResult]) -> bool:
+    """Whether enough error bars end above zero for a log scale."""
+    values, errors = _values_and_errors(channels)
+    return bool(np.mean(values > errors) >= LEAST_CLEAR_SHARE)
+
+
+def _values_and_errors(channels: Sequence[ChannelResult]) -> tuple[Array, Array]:
+    values = np.concatenate([channel.cross_section for channel in channels])
+    return values, np.concatenate([channel.error for channel in channels])
 
 
 def padded(values: Array, below: float, above: float) -> Range:

@@ -26,18 +26,27 @@ class Series:
 
 @dataclass(frozen=True)
 class View:
-    """All that one panel shows. `model` is what the legend calls the curve."""
+    """All that one panel shows.
+
+    `model` is what the legend calls the curve. A view of Born values keeps the `measured` one behind it.
+    """
 
     result: Result
     title: str
     quantity: Observable
     series: Sequence[Series]
     model: str = "Fit"
+    measured: "View | None" = None
 
     @property
     def channels(self) -> list[ChannelResult]:
         """The points of each series."""
         return [series.points for series in self.series]
+
+    @property
+    def curves(self) -> list[Curve]:
+        """The curve of each series that has one."""
+        return [series.curve for series in self.series if series.curve is not None]
 
 
 def processes(result: Result) -> list[list[str]]:
@@ -113,7 +122,9 @@ def born_view(result: Result, names: Sequence[str]) -> View:
         )
     own = series[0].points.observable
     label = f"Born {own.label}" if own else "Born cross section"
-    return View(result, measured.title, Observable(label, measured.quantity.unit), series, "Born term")
+    return View(
+        result, measured.title, Observable(label, measured.quantity.unit), series, "Born term", measured
+    )
 
 
 def _born_series(measured: Series) -> Series:
