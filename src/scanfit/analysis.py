@@ -26,7 +26,32 @@ def load(
 ) -> "Analysis":
     """Read an analysis file and all its inputs.
 
-    Ntuples are counted in `workers` local processes, or on the Dask cluster at the address `scheduler`.
+    Parameters
+    ----------
+    path
+        The analysis file, in TOML. The paths inside it start at its own folder.
+    workers
+        The number of local processes that share the counting of ntuples.
+    scheduler
+        The address of a Dask scheduler, whose cluster does that work in place of local processes.
+    progress
+        Whether to show the progress on standard error.
+
+    Returns
+    -------
+    Analysis
+        The analysis, ready to check and to fit.
+
+    Raises
+    ------
+    InputError
+        If a key or an input cannot be used. The message names it and says why.
+
+    Examples
+    --------
+    >>> import scanfit
+    >>> analysis = scanfit.load("analysis.toml")
+    >>> result = analysis.fit()
     """
     file = Path(path)
     analysis = Analysis.__new__(Analysis)
@@ -40,11 +65,44 @@ def load(
 class Analysis:
     """Measured cross sections with their uncertainties, models and parameters. No method changes it.
 
-    `settings` has the tables and keys of an analysis file. A source or a covariance may also be an
-    array, a table a mapping of columns, and a model's function a callable. Paths start at `folder`.
+    To read an analysis from a file, use `load`.
 
-    Wherever they appear, `method` replaces the analysis' own; `workers` local processes or the Dask
-    cluster at the address `scheduler` share the work; and `progress` shows it on standard error.
+    Parameters
+    ----------
+    settings
+        The tables and keys of an analysis file, as nested dictionaries. A value or a covariance may
+        also be an array, a table may be a mapping of columns, and a model's function may be a callable.
+    folder
+        The folder at which the paths in `settings` start.
+    workers
+        The number of local processes that share the counting of ntuples.
+    scheduler
+        The address of a Dask scheduler, whose cluster does that work in place of local processes.
+    progress
+        Whether to show the progress on standard error.
+
+    Raises
+    ------
+    InputError
+        If a key or an input cannot be used. The message names it and says why.
+
+    Examples
+    --------
+    >>> analysis = scanfit.Analysis(
+    ...     {
+    ...         "units": {"energy": "GeV", "cross_section": "pb"},
+    ...         "scans": {"scan": {"energy": [4.0, 4.1, 4.2]}},
+    ...         "channels": {
+    ...             "flat": {
+    ...                 "cross_section": {"value": [9.0, 11.0, 10.0], "error": 1.0},
+    ...                 "model": {"formula": "level"},
+    ...             }
+    ...         },
+    ...         "parameters": {"level": 8},
+    ...     }
+    ... )
+    >>> round(analysis.fit().parameters["level"].value, 2)
+    10.0
     """
 
     def __init__(
@@ -74,22 +132,70 @@ class Analysis:
         return self._problem.warnings
 
     def check(self) -> Check:
-        """The cross sections, their covariance and the models at the starting values, with no fit."""
+        """Evaluate the analysis at the starting values, with no fit.
+
+        Returns
+        -------
+        Check
+            The cross sections, their covariance and the models. Print it to see them as tables.
+        """
         with about(self._subject):
             return summary.check(self._problem)
 
     def cost(self, *, method: str | None = None) -> CostFunction:
-        """The χ² of the free parameters, for `iminuit.Minuit(analysis.cost(), **analysis.start)`."""
+        """The χ² as a function of the free parameters, for your own Minuit.
+
+        Parameters
+        ----------
+        method
+            "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
+
+        Returns
+        -------
+        CostFunction
+            A callable that knows the parameters' names and limits, and includes the constraints.
+
+        Examples
+        --------
+        >>> from iminuit import Minuit
+        >>> minuit = Minuit(analysis.cost(), **analysis.start).migrad()
+        """
         with about(self._subject):
             return CostFunction(Fitter(self._problem, method))
 
     def fit(self, *, method: str | None = None, minos: bool = False) -> Result:
-        """A fresh fit from the starting values. A fit that fails is returned too: look at `valid`."""
+        """Fit the analysis, from the starting values.
+
+        Parameters
+        ----------
+        method
+            "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
+        minos
+            Whether to find asymmetric errors too: the distances at which the χ², minimised over all other
+            parameters, has risen by 1. They come from scanfit's own profiling, not from Minuit's MINOS.
+
+        Returns
+        -------
+        Result
+            All that the fit found. A fit that fails is returned too, so look at `valid`.
+
+        Examples
+        --------
+        >>> result = analysis.fit(method="likelihood", minos=True)
+        >>> mass = result.parameters["mass"]
+        >>> numbers = mass.value, mass.error, mass.lower, mass.upper
+        """
         with about(self._subject):
             return summary.fit(Fitter(self._problem, method), minos=minos)
 
     def compare(self) -> Comparison:
-        """The fit by each method, and the one that ignores correlations between channels."""
+        """Fit by each method, and once more with no correlations between channels.
+
+        Returns
+        -------
+        Comparison
+            The `results` by the name of the method. The last fit is called "uncorrelated".
+        """
         from scanfit.studies.comparison import compare
 
         with about(self._subject):
@@ -107,10 +213,38 @@ class Analysis:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Profile:
-        """Δχ² along one parameter, at `values` or else out to three standard deviations.
+        """Follow Δχ² along one parameter, while all other parameters are fitted again.
 
-        With `confidence_level`, also the upper limit: that share of the area under exp(−Δχ²/2), from the
-        parameter's `min` or else from 0. With `null`, also the significance against that value.
+        Parameters
+        ----------
+        parameter
+            The name of a free parameter.
+        values
+            The values at which to fit. By default, the profile runs out to three standard deviations.
+        confidence_level
+            A probability such as 0.9, to get an upper limit. That share of the area under exp(−Δχ²/2)
+            lies below the limit. The area starts at the parameter's `min`, or else at 0. It cannot be
+            combined with `values`.
+        null
+            The value at which a signal vanishes, to get the significance against that value.
+        method
+            "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
+        workers
+            The number of local processes that share the fits.
+        scheduler
+            The address of a Dask scheduler, whose cluster does that work in place of local processes.
+        progress
+            Whether to show the progress on standard error.
+
+        Returns
+        -------
+        Profile
+            The curve and its interval, with the limit and the significance if they were asked for.
+
+        Examples
+        --------
+        >>> profile = analysis.profile("ee_mumu", confidence_level=0.9, null=0)
+        >>> numbers = profile.upper_limit, profile.significance
         """
         from scanfit.studies.profile import profile
 
@@ -128,7 +262,34 @@ class Analysis:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Contour:
-        """Δχ² on a grid of `points` by `points` values of two parameters, with its 1σ and 2σ lines."""
+        """Find Δχ² on a grid of two parameters, while all other parameters are fitted again.
+
+        Parameters
+        ----------
+        x
+            The name of the free parameter along the first axis.
+        y
+            The name of the free parameter along the second axis.
+        points
+            The number of values along each axis, from 5 to 201.
+        method
+            "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
+        workers
+            The number of local processes that share the fits.
+        scheduler
+            The address of a Dask scheduler, whose cluster does that work in place of local processes.
+        progress
+            Whether to show the progress on standard error.
+
+        Returns
+        -------
+        Contour
+            The grid, and the lines that hold 68.3% and 95.4% in two dimensions.
+
+        Examples
+        --------
+        >>> contour = analysis.contour("mass", "spread", points=9)
+        """
         from scanfit.studies.contour import contour
 
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
@@ -144,7 +305,28 @@ class Analysis:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Solutions:
-        """All distinct minima, from `starts` random starts or else from as many as keep finding new ones."""
+        """Search for all distinct minima, such as the solutions of interfering states.
+
+        Parameters
+        ----------
+        starts
+            The number of random starting points. By default, the search goes on while it finds new minima.
+        seed
+            The seed of the random starting points.
+        method
+            "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
+        workers
+            The number of local processes that share the fits.
+        scheduler
+            The address of a Dask scheduler, whose cluster does that work in place of local processes.
+        progress
+            Whether to show the progress on standard error.
+
+        Returns
+        -------
+        Solutions
+            A whole result for each minimum, best first.
+        """
         from scanfit.studies.solutions.listing import solutions
 
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
@@ -160,7 +342,33 @@ class Analysis:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Toys:
-        """Draw `n` experiments around the best fit and fit each. Ctrl-C returns those that are finished."""
+        """Simulate experiments around the best fit, and fit each of them.
+
+        Parameters
+        ----------
+        n
+            The number of toy experiments.
+        seed
+            The seed of the random numbers. A toy depends only on the seed and on its own number.
+        method
+            "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
+        workers
+            The number of local processes that share the fits.
+        scheduler
+            The address of a Dask scheduler, whose cluster does that work in place of local processes.
+        progress
+            Whether to show the progress on standard error.
+
+        Returns
+        -------
+        Toys
+            Each toy's fit, and the pulls and the coverage. After Ctrl-C, it holds the finished toys.
+
+        Examples
+        --------
+        >>> toys = analysis.toys(20, seed=1)
+        >>> bias = toys.parameters["mass"].pull_mean
+        """
         from scanfit.studies.toys import toys
 
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
@@ -169,7 +377,19 @@ class Analysis:
     def reduce(self, folder: str | PathLike[str]) -> Path:
         """Write the counts, with all else that was read, as a small analysis that gives the same fit.
 
-        Returns the path of the new analysis file.
+        Parameters
+        ----------
+        folder
+            The folder for the new analysis. An analysis file there that you have edited is never replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            The path of the new analysis file.
+
+        Examples
+        --------
+        >>> counted = scanfit.load(analysis.reduce("counted"))
         """
         from scanfit.reduction import reduce
 

@@ -79,3 +79,10 @@ def test_links(page):
 
 def test_the_citation_has_this_version():
     assert f"version: {scanfit.__version__}\n" in (PROJECT / "CITATION.cff").read_text()
+
+
+def test_every_public_name_is_in_the_api_reference():
+    listed = re.findall(
+        r"^::: scanfit\.(\w+)$", (PROJECT / "docs" / "api.md").read_text("utf-8"), re.MULTILINE
+    )
+    assert set(listed) == set(scanfit.__all__) - {"__version__"}

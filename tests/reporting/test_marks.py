@@ -106,6 +106,10 @@ def test_a_point_without_a_pull_has_no_number(tmp_path):
     assert (tmp_path / "latex" / "cross-section-ee.tex").read_text().count("n/a") == 1
     assert "ee 3050" not in " ".join(lines_of(result))
     assert math.isnan(result.to_hist("ee")["pull"][3050j].value)
+    with uproot.open(tmp_path / "result.root") as file:
+        assert 3050 not in file["channels/ee/pull"].member("fX")
+        assert file["channels/ee/pull_hist"].values().tolist() == [0] + [1] * 9
+        assert "empty bin has none" in file["channels/ee/pull_hist"].member("fYaxis").member("fTitle")
     np.testing.assert_array_equal(plot.pulls(result, ax=new_axes()).lines[-1].get_ydata(), pull)
 
 

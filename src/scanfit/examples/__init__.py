@@ -14,7 +14,26 @@ NAMES = ("jpsi", "resonances")
 
 
 def write_example(name: str, folder: str | os.PathLike[str], *, seed: int = 10) -> Path:
-    """Simulate the example `name` into `folder`, and return the path of its analysis file."""
+    """Simulate an example, and write its inputs and its analysis file.
+
+    Parameters
+    ----------
+    name
+        The example, such as "jpsi" (from event ntuples) or "resonances" (from a text table).
+    folder
+        The folder to write into. It is made if it is missing. No file in it is replaced.
+    seed
+        The seed of the simulation.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of the analysis file.
+
+    Examples
+    --------
+    >>> path = scanfit.write_example("resonances", "mine")
+    """
     if name not in NAMES:
         raise InputError(f"there is no example {name!r}{nearest(name, NAMES)}")
     check_writable(folder)

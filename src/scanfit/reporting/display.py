@@ -36,12 +36,28 @@ def as_html(record: Displayed) -> str:
 
 
 def print_record(record: Displayed) -> None:
-    """Print to standard output all but the warnings, which belong on standard error."""
+    """Print a record's verdict and tables to standard output.
+
+    Parameters
+    ----------
+    record
+        A result, a check or a study. Its warnings are left out: they belong on standard error.
+    """
     _print_summary(_standard_output(), summary_of(record), warnings=False)
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table of plain text to standard output."""
+    """Print a table of plain text to standard output.
+
+    Parameters
+    ----------
+    title
+        The line above the table.
+    header
+        The head of each column.
+    rows
+        The cells, which are shown as `str` shows them.
+    """
     _print_table(_standard_output(), Table(title, cells(*header), [cells(*map(str, row)) for row in rows]))
 
 

@@ -26,7 +26,22 @@ def root_keys(names: Iterable[str]) -> dict[str, str]:
 
 
 def distinct(names: Iterable[str], safe: Callable[[str], str], fold: Callable[[str], str]) -> dict[str, str]:
-    """The `safe` form of each name, numbered where two would be equal after `fold`."""
+    """Make names safe, and keep them apart.
+
+    Parameters
+    ----------
+    names
+        Any texts.
+    safe
+        Turns a name into a form that can be used.
+    fold
+        Turns such a form into what is compared, for example into lower case.
+
+    Returns
+    -------
+    dict
+        The safe form of each name, with a number where two would be equal after `fold`.
+    """
     forms = {name: safe(name) for name in names}
     taken: set[str] = set()
     # Names that are safe already choose first, so that they stay as they are.

@@ -36,7 +36,20 @@ def our_report(folder: Path) -> list[Path]:
 
 
 def plot_files(folder: Path, drawings: Mapping[str, Drawing]) -> dict[Path, bytes]:
-    """The plots, by their paths, and the index that lists them."""
+    """Where the plots go.
+
+    Parameters
+    ----------
+    folder
+        The folder that holds `plots/`.
+    drawings
+        The plots, by the names of their files.
+
+    Returns
+    -------
+    dict
+        The bytes of each plot and of the index that lists them, by their paths.
+    """
     index = {
         name: {
             "source": drawn.drawn_from,

@@ -19,7 +19,18 @@ _TEMPORARY_NAME = re.compile(r"\.scanfit-([0-9a-f]{16}\.tmp|[0-9a-f]{8}-\d+\.(ne
 
 
 def check_writable(folder: Location) -> None:
-    """Refuse a folder that could not be written. Nothing is left behind."""
+    """Refuse a folder that could not be written. Nothing is left behind.
+
+    Parameters
+    ----------
+    folder
+        The folder, which need not exist yet.
+
+    Raises
+    ------
+    InputError
+        If no file can be made there.
+    """
     path = Path(folder)
     try:
         existing = next(place for place in (path, *path.parents) if place.exists() or place.is_symlink())

@@ -16,7 +16,20 @@ _LONE_HALF_WIDTH = 1e-3  # relative; the bin of a single energy needs some width
 
 
 def channel_histograms(result: Result, channel: str) -> "dict[str, hist.Hist[Any]]":
-    """The `data`, `fit` and `pull` histograms of a channel: one bin a point, in order of energy."""
+    """A channel as histograms with one bin a point, in order of energy.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+    channel
+        The name of the channel.
+
+    Returns
+    -------
+    dict
+        The histograms `data`, `fit` and `pull`. A pull that means nothing is NaN.
+    """
     if channel not in result.channels:
         raise InputError(f"there is no channel {channel!r}{nearest(channel, result.channels)}")
     points = result.channels[channel]
@@ -38,7 +51,18 @@ def channel_histograms(result: Result, channel: str) -> "dict[str, hist.Hist[Any
 
 
 def bin_edges(rising: Array) -> Array:
-    """Edges half-way between neighbours. Points at one energy share their interval equally."""
+    """Edges half-way between neighbours. Points at one energy share their interval equally.
+
+    Parameters
+    ----------
+    rising
+        (n,) The energies, in rising order.
+
+    Returns
+    -------
+    Array
+        (n + 1,) The edges, strictly rising.
+    """
     first = np.flatnonzero(np.diff(rising, prepend=-np.inf) > _SAME_ENERGY * np.abs(rising))
     centres = rising[first]
     if len(centres) == 1:

@@ -43,16 +43,58 @@ def kind_of(cls: type) -> str:
 
 
 def to_json(record: Result | Study) -> str:
+    """A record as the text of its JSON file.
+
+    Parameters
+    ----------
+    record
+        A result or a study.
+
+    Returns
+    -------
+    str
+        Strict JSON in ASCII, which starts with the format and the kind.
+    """
     return _laid_out(_encode(record)) + "\n"
 
 
 def check_json(check: Check) -> str:
-    """What `scanfit check --json` prints."""
+    """What `scanfit check --json` prints.
+
+    Parameters
+    ----------
+    check
+        An analysis at its starting values.
+
+    Returns
+    -------
+    str
+        Its fields as JSON, with the dense covariance.
+    """
     document = {"format": FORMAT, "kind": "check", **_encode(check)}
     return _laid_out({**document, "covariance": _encode(check.data_covariance())})
 
 
 def from_json(cls: type[Record], text: str | bytes) -> Record:
+    """Read a record from the text of its JSON file.
+
+    Parameters
+    ----------
+    cls
+        The kind of record that the text must hold.
+    text
+        What `to_json` wrote, in this or an earlier release.
+
+    Returns
+    -------
+    Record
+        An instance of `cls`.
+
+    Raises
+    ------
+    InputError
+        If the text is damaged, of another kind or of a newer format.
+    """
     kind = kind_of(cls)
     try:
         document = json.loads(text)

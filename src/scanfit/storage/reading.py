@@ -10,12 +10,45 @@ from scanfit.storage.json_records import Record, from_json, kind_of
 
 
 def read_result(path: Location) -> Result:
-    """Read back a saved result from its folder, its `result.json` or its `result.root`."""
+    """Read back a saved result.
+
+    Parameters
+    ----------
+    path
+        The folder that the result was saved into, its `result.json` or its `result.root`.
+
+    Returns
+    -------
+    Result
+        The whole result. The inputs of the analysis are not needed.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or if a newer scanfit wrote it in a newer format.
+
+    Examples
+    --------
+    >>> result = scanfit.read_result("results")
+    """
     return read_study(Result, path)
 
 
 def read_study(cls: type[Record], path: Location) -> Record:
-    """Read a record from its JSON or ROOT file, or from a folder that holds just one of its kind."""
+    """Read back a saved record.
+
+    Parameters
+    ----------
+    cls
+        The kind of record, such as `Toys`.
+    path
+        Its JSON or ROOT file, or a folder that holds just one record of that kind.
+
+    Returns
+    -------
+    Record
+        An instance of `cls`.
+    """
     file = Path(path)
     try:
         if file.is_dir():
@@ -33,7 +66,20 @@ def read_study(cls: type[Record], path: Location) -> Record:
 
 
 def saved_files(cls: type, folder: Path) -> list[Path]:
-    """A file for each saved record of a kind: the JSON file, or the ROOT file where only that is left."""
+    """Find the saved records of one kind.
+
+    Parameters
+    ----------
+    cls
+        The kind of record.
+    folder
+        The folder to look into.
+
+    Returns
+    -------
+    list of Path
+        A file for each record: the JSON file, or the ROOT file where only that is left.
+    """
     stem = kind_of(cls) + ("-*" if issubclass(cls, Profile | Contour) else "")
     files = {file.stem: file for suffix in ("root", "json") for file in folder.glob(f"{stem}.{suffix}")}
     return sorted(files.values())

@@ -26,6 +26,19 @@ class _Memory(io.BytesIO):
 
 
 def root_file(entries: Iterable[tuple[str, object]]) -> bytes:
+    """Make a ROOT file in memory.
+
+    Parameters
+    ----------
+    entries
+        Pairs of a key and a `Tree`, a `RootObject` or anything that uproot can write.
+        A `/` in a key makes a directory.
+
+    Returns
+    -------
+    bytes
+        The whole file.
+    """
     memory = _Memory()
     objects: dict[str, object] = {}
     with uproot.recreate(memory) as file:

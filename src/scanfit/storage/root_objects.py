@@ -34,6 +34,8 @@ class Look:
 
 @dataclass(frozen=True)
 class Axis:
+    """A histogram's axis: its title, its bins' edges and, if they have any, its bins' names."""
+
     title: str
     edges: Array
     labels: Sequence[str] = ()
@@ -52,11 +54,31 @@ class RootObject(uproot.model.Model):  # type: ignore[misc]
         self._body = body
 
     def serialize(self, name: str) -> bytes:
+        """The object's bytes under the key `name`. uproot calls this."""
         return self._body(name)
 
 
 def graph(titles: Sequence[str], x: Array, y: Array, look: Look, errors: Sequence[Array] = ()) -> RootObject:
-    """A TGraph of the finite points, or with `errors` in x and y a TGraphErrors. `titles`: own, x, y."""
+    """A TGraph, or with errors a TGraphErrors. Points that are not finite are left out.
+
+    Parameters
+    ----------
+    titles
+        The titles of the graph, of its x axis and of its y axis.
+    x
+        (n,) The points' places along x.
+    y
+        (n,) Their places along y.
+    look
+        How a plain Draw() shows it.
+    errors
+        Nothing, or the errors (n,) in x and in y.
+
+    Returns
+    -------
+    RootObject
+        An entry for `root_file`.
+    """
     finite = np.isfinite(x) & np.isfinite(y)
 
     def arrays(*columns: Array) -> bytes:
@@ -84,7 +106,20 @@ def graph(titles: Sequence[str], x: Array, y: Array, look: Look, errors: Sequenc
 
 
 def symmetric_matrix(title: str, matrix: Array) -> RootObject:
-    """A TMatrixDSym: its base class, and then the upper triangle outside of any byte count."""
+    """A TMatrixDSym: its base class, and then the upper triangle outside of any byte count.
+
+    Parameters
+    ----------
+    title
+        The title of its key.
+    matrix
+        (n, n) The elements.
+
+    Returns
+    -------
+    RootObject
+        An entry for `root_file`.
+    """
     size = len(matrix)
     base = _versioned(5, _TOBJECT, struct.pack(">6id", size, size, 0, 0, size**2, 0, np.finfo(float).eps))
     body = base + b"".join(row[i:].astype(">f8").tobytes() for i, row in enumerate(matrix))
@@ -100,7 +135,30 @@ def histogram(
     variances: Array | None = None,
     limits: tuple[float, float] = (_AUTOSCALE, _AUTOSCALE),
 ) -> RootObject:
-    """A TH1D or TH2D with no statistics box."""
+    """A TH1D or TH2D with no statistics box.
+
+    Parameters
+    ----------
+    title
+        The histogram's title.
+    axes
+        One axis, or two.
+    value_title
+        The title of the axis of the contents.
+    values
+        (x bins,) or (x bins, y bins) The contents, without under- and overflow.
+    look
+        How a plain Draw() shows it.
+    variances
+        The squared errors, in the shape of `values`.
+    limits
+        The lowest and the highest content to draw. By default ROOT chooses.
+
+    Returns
+    -------
+    RootObject
+        An entry for `root_file`.
+    """
 
     def cells(array: Array) -> Array:
         return np.pad(array, 1).T.ravel().astype(">f8")

@@ -34,10 +34,40 @@ Entries = Iterator[tuple[str, object]]
 
 
 def result_file(result: Result, summary: str, *, dense: bool) -> bytes:
+    """The ROOT file of a result.
+
+    Parameters
+    ----------
+    result
+        The result of a fit.
+    summary
+        The record as JSON. It goes into the file, so that the file alone can be read back.
+    dense
+        Whether to store V as a matrix, however many points there are.
+
+    Returns
+    -------
+    bytes
+        The whole file.
+    """
     return _file([*_fit(result), *_data_covariance(result, dense)], summary)
 
 
 def study_file(study: Profile | Contour | Solutions | Toys, summary: str) -> bytes:
+    """The ROOT file of a study.
+
+    Parameters
+    ----------
+    study
+        The result of a study.
+    summary
+        The record as JSON. It goes into the file, so that the file alone can be read back.
+
+    Returns
+    -------
+    bytes
+        The whole file.
+    """
     match study:
         case Profile():
             return _file(_profile(study), summary)
@@ -139,6 +169,7 @@ def _channel(result: Result, name: str) -> Entries:
             titles = (f"{title}: {root_text(component)}", energy, sigma)
             look = Look("AL", color=_COMPONENT_COLORS[index % len(_COMPONENT_COLORS)])
             yield f"components/{key}", graph(titles, curve.energy, curve.components[component], look)
+    yield "pull", graph((title, energy, "Pull"), points.energy, points.pull, _POINTS)
     if points.correction is not None:
         titles = (title, energy, "Observed model / Born model")
         yield "correction", graph(titles, points.energy, points.correction, _POINTS)
@@ -158,7 +189,11 @@ def _overlays(result: Result, name: str, title: str, energy: str, sigma: str) ->
     ):
         overlay = overlays[kind]
         axes = [Axis(energy, overlay.axes[0].edges)]
-        yield f"{kind}_hist", histogram(title, axes, value_title, overlay.values(), look, overlay.variances())
+        values = overlay.values()
+        if kind == "pull" and np.isnan(values).any():
+            # One NaN would keep ROOT from drawing anything of the histogram.
+            values, value_title = np.nan_to_num(values), "Pull (an empty bin has none)"
+        yield f"{kind}_hist", histogram(title, axes, value_title, values, look, overlay.variances())
 
 
 def _data_covariance(result: Result, dense: bool) -> Entries:
