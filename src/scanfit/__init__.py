@@ -1,6 +1,6 @@
 """Simultaneous fits of correlated e⁺e⁻ energy scans.
 
-The names in `__all__` and the module `scanfit.plot` are public; all else may change.
+The names in `__all__` are public, with the modules `scanfit.plot` and `scanfit.physics`; all else may change.
 """
 
 from importlib import import_module
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from scanfit.version import __version__
 
 if TYPE_CHECKING:
-    from scanfit import plot
+    from scanfit import physics, plot
     from scanfit.analysis import Analysis, load
     from scanfit.errors import InputError, ScanfitError
     from scanfit.examples import write_example
@@ -36,6 +36,7 @@ __all__ = [
     "export",
     "inspect_file",
     "load",
+    "physics",
     "plot",
     "read_result",
     "write_example",
@@ -59,8 +60,8 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name == "plot":
-            return import_module("scanfit.plot")
+        if name in ("physics", "plot"):
+            return import_module(f"scanfit.{name}")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"scanfit.{home}"), name)
