@@ -230,4 +230,4 @@ def test_each_solution_has_a_panel_with_its_components():
     np.testing.assert_array_equal(right.lines[-1].get_ydata(), 50 * curve.value)
     assert left.get_ylim()[1] < 50 * curve.value.max() < right.get_ylim()[1]
     texts = [text.get_text() for text in table.texts]
-    assert texts[texts.index("floor") :][:3] == ["floor", "0.0 ± 0.5", "7.0 ± 0.5"]
+    assert texts[texts.index("floor") :][:3] == ["floor", "0.0 ± 0.5 (at limit)", "7.0 ± 0.5 (at limit)"]

@@ -11,7 +11,8 @@ from scanfit.errors import InputError, counted
 from scanfit.reporting.plots import panels, style
 from scanfit.reporting.plots.ranges import energy_range
 from scanfit.reporting.plots.views import measured_view
-from scanfit.reporting.rounding import fixed, with_error
+from scanfit.reporting.rounding import fixed
+from scanfit.reporting.tables.fit import with_remarks
 from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Result
 from scanfit.results.studies import Solutions
@@ -115,8 +116,7 @@ def _table(found: Solutions) -> list[list[str]]:
         [r"$\chi^2$/ndf", *(f"{fixed(result.chi2, 2)}/{result.ndf}" for result in results)],
     ]
     for name, label in zip(names, style.parameter_labels(results[0], names), strict=True):
-        estimates = [estimates_of(result)[name] for result in results]
-        rows.append([label, *(with_error(it.value, it.error).replace("-", "−") for it in estimates)])
+        rows.append([label, *(with_remarks(estimates_of(fit)[name]).replace("-", "−") for fit in results)])
     if len(names) < len(free):
         rows.append([f"and {len(free) - len(names)} that differ less", *[""] * len(results)])
     return rows

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from scanfit.reporting.rounding import Rounding, fixed, plain
+from scanfit.reporting.rounding import Rounding, fixed, plain, with_error
 from scanfit.reporting.tables.channels import ENERGY_DIGITS, chi2_table, cross_section_table
 from scanfit.reporting.tables.kinds import KIND_HEADS, kinds_in
 from scanfit.reporting.tables.number_cells import approximate, error_cell, sigma_cell, signed_cell, value_cell
@@ -15,7 +15,7 @@ from scanfit.results.fit import Estimate, Result
 from scanfit.results.names import file_stems
 
 NOT_VALID = "THE FIT IS NOT VALID: do not use these numbers."
-APPROXIMATE = "≈ marks an approximate budget: only its total is reliable."
+APPROXIMATE = "≈ marks an approximate budget: its shares are only a guide."
 MOST_SHIFTS = 5  # enough to show whether one shift stands out
 SMALLEST_SHIFT = 0.005  # in standard deviations; a smaller one would be printed as 0.00
 
@@ -41,6 +41,12 @@ def remarks(estimate: Estimate, *, derived: bool = False, approximate_budget: bo
         "approximate budget": approximate_budget,
     }
     return ", ".join(mark for mark, applies in marks.items() if applies)
+
+
+def with_remarks(estimate: Estimate) -> str:
+    """A value with its error, and any remark in brackets: `0.0 ± 0.5 (at limit)`."""
+    text, remark = with_error(estimate.value, estimate.error), remarks(estimate)
+    return f"{text} ({remark})" if remark else text
 
 
 def remarks_on(result: Result, name: str) -> str:

@@ -7,7 +7,7 @@ from scanfit.errors import counted
 from scanfit.reporting.rounding import Rounding, fixed, plain, with_error
 from scanfit.reporting.tables import fit as fit_tables
 from scanfit.reporting.tables.channels import chi2_table, energy_head, labelled, pull_table, shared_columns
-from scanfit.reporting.tables.fit import remarks
+from scanfit.reporting.tables.fit import with_remarks
 from scanfit.reporting.tables.number_cells import count_cell, error_cell, sigma_cell, signed_cell, value_cell
 from scanfit.reporting.tables.table import EMPTY, Cell, Summary, Table, cells
 from scanfit.results.check import Check
@@ -172,7 +172,7 @@ def _extent(reach: list[float], first: float, last: float) -> Cell:
     return Cell(f"{rounding.value(low)} to {rounding.value(high)}{cut}", low)
 
 
-def side_by_side(results: Mapping[str, Result]) -> Table:
+def _side_by_side(results: Mapping[str, Result]) -> Table:
     """A column for each fit."""
     fits = results.values()
     rows = [
@@ -184,11 +184,8 @@ def side_by_side(results: Mapping[str, Result]) -> Table:
     columns = [estimates_of(fit) for fit in fits]
     for name, first in columns[0].items() if columns else ():
         if not first.fixed:
-            row = [Cell(name, label=first.label)]
-            for estimate in (column[name] for column in columns):
-                text = with_error(estimate.value, estimate.error)
-                row.append(Cell(f"{text} ({mark})" if (mark := remarks(estimate)) else text, estimate.value))
-            rows.append(row)
+            shown = (Cell(with_remarks(column[name]), column[name].value) for column in columns)
+            rows.append([Cell(name, label=first.label), *shown])
     return Table("", cells("", *results), rows if columns else [])
 
 
@@ -205,7 +202,7 @@ def _solutions(found: Solutions) -> Summary:
     verdict += f", from {counted(found.starts, 'start')}."
     verdict += f" Method {found.solutions[0].method}." if results else ""
     warnings = [*found.warnings, *_warnings_of(results, found.warnings)]
-    return Summary("Solutions", verdict, [side_by_side(results)], warnings, sound=bool(results))
+    return Summary("Solutions", verdict, [_side_by_side(results)], warnings, sound=bool(results))
 
 
 def _warnings_of(results: Mapping[str, Result], shown: tuple[str, ...] = ()) -> list[str]:
@@ -258,5 +255,5 @@ def _comparison(comparison: Comparison) -> Summary:
     verdict = f"NOT VALID: {', '.join(failed)}." if failed else "All fits are valid."
     if "uncorrelated" in results:
         verdict += " 'uncorrelated' is chi2 without the terms between channels."
-    tables = [side_by_side(results), shifts]
+    tables = [_side_by_side(results), shifts]
     return Summary("Comparison of methods", verdict, tables, _warnings_of(results), sound=not failed)
