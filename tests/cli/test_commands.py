@@ -62,6 +62,10 @@ def test_an_invalid_fit_is_written_marked_and_exits_1(tmp_path, capsys):
     assert "cannot determine a and b" in capsys.readouterr().err
     assert json.loads((tmp_path / "result.json").read_text())["valid"] is False
     assert run("toys", tmp_path / "a.toml", "-o", tmp_path, "-n", 2, "--seed", 1) == 1
+    assert run("profile", tmp_path / "a.toml", "a", "--null", 0, "-o", tmp_path, "--no-plots") == 1
+    assert "no significance, because the fit is not valid" in capsys.readouterr().err
+    saved = scanfit.Profile.read(tmp_path)
+    assert (saved.valid, saved.significance) == (False, None)
 
 
 def test_bad_input_leaves_earlier_results(tmp_path):

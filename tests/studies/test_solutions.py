@@ -6,6 +6,10 @@ from analyses import UNITS, given, values_of
 from numpy.testing import assert_allclose
 
 import scanfit
+from scanfit.fitting.methods import Fitter
+from scanfit.parallel import Serial, no_progress
+from scanfit.studies.solutions.identity import same_solution
+from scanfit.studies.solutions.listing import solutions
 
 W = np.linspace(3950, 4650, 36)
 MASSES, WIDTHS, PHASES = [4080, 4290, 4480], [90, 60, 120], [0, 1.9, -0.8]
@@ -19,8 +23,8 @@ def analysis_of(model, truth, start):
     )
 
 
-def best(solutions):
-    return solutions.solutions[: solutions.equally_good]
+def best(found):
+    return found.solutions[: found.equally_good]
 
 
 @pytest.mark.parametrize("count", [2, 3])
@@ -83,3 +87,36 @@ def test_a_runaway_with_a_lower_chi2_is_mentioned_but_is_no_solution():
     assert solutions.solutions[0].valid
     assert solutions.solutions[0].parameters["mass"].value == pytest.approx(4100, abs=1)
     assert any("A lower χ²" in warning for warning in solutions.warnings)
+
+
+def two_states():
+    states = [
+        {"mass": "m0", "width": "g0", "strength": "1e-6 * s0"},
+        {"mass": "m1", "width": "g1", "strength": "1e-6 * s1", "phase": "p1"},
+    ]
+    truth = {"m0": 4200, "g0": 90, "s0": 2, "m1": 4330, "g1": 60, "s1": 3, "p1": 1.9}
+    return Fitter(analysis_of({"builtin": "resonances", "arguments": {"states": states}}, truth, {})._problem)
+
+
+@pytest.mark.parametrize("stage", ["Starts", "Fits of the minima"])
+def test_an_interruption_keeps_the_solutions_so_far(stage):
+    signals = [KeyboardInterrupt]
+
+    def progress(what, done, total):
+        if what == stage and signals:
+            raise signals.pop()
+
+    found = solutions(two_states(), 13, 0, Serial(), progress)
+    assert found.interrupted
+    assert found.solutions[0].valid
+    assert any("Interrupted" in warning for warning in found.warnings)
+
+
+def test_a_shifted_fit_is_told_from_the_other_solution():
+    fitter = two_states()
+    one, other = best(solutions(fitter, 7, 0, Serial(), no_progress))
+    nominal = fitter.fit(print, values_of(one))
+    turn = 2 * np.pi * (np.array(one.free) == "p1")
+    for result, expected in (one, True), (other, False):
+        shifted = dict(zip(one.free, values_of(result) + nominal.errors + turn, strict=True))
+        assert same_solution(fitter.problem, nominal, shifted) == expected

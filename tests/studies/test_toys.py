@@ -9,6 +9,7 @@ import scanfit
 from scanfit.errors import FitError
 from scanfit.fitting.methods import Fitter
 from scanfit.parallel import Serial
+from scanfit.studies.toy_doubts import failed_fits
 from scanfit.studies.toys import draw_outcome, toys
 
 
@@ -61,3 +62,30 @@ def test_failed_fits_are_counted_and_left_out():
 def test_toys_need_a_valid_fit():
     with pytest.raises(FitError, match="cannot determine"):
         scanfit.Analysis(given("a * b", [1, 2], 1, {"a": 1, "b": 1})).toys(3, seed=1)
+
+
+@pytest.mark.parametrize(("failed", "biased"), [(5, False), (6, True)])
+def test_the_pulls_are_called_biased_above_five_percent(failed, biased):
+    failures = [f"x_1 is -{k}.5e-3" for k in range(failed - 1)] + ["x_2 is -1"] + [None] * (100 - failed)
+    summary, *reasons = failed_fits(failures)
+    assert ("biased" in summary) == biased
+    assert reasons == [f"In {failed - 1} of them: x_1 is -0.5e-3", "In 1 of them: x_2 is -1"]
+
+
+def test_pulls_that_mean_nothing_are_not_given(tmp_path):
+    parameters = {"a": 3, "b": {"value": 1, "min": 0}, "phase": 1}
+    values = 3 - 0.2 * np.arange(1, 7) + 0.05 * np.cos(2 * np.arange(1, 7) + 1)
+    derived = {"from_b": "a + b", "from_a": "2 * a"}
+    settings = given("a + b * W + 0.05 * cos(2 * W + phase)", values, 0.3, parameters, derived=derived)
+    scanfit.Analysis(settings).toys(8, seed=1).save(tmp_path)
+    drawn = scanfit.Toys.read(tmp_path)
+    assert drawn.without_pulls == ("b", "phase", "from_b")
+    given_pulls = [name for name, summary in drawn.parameters.items() if np.isfinite(summary.pull_mean)]
+    assert given_pulls == ["a", "from_a"]
+    assert sum(warning.startswith("No pulls are given") for warning in drawn.warnings) == 3
+
+
+def test_toys_that_often_end_at_a_limit_say_so():
+    drawn = scanfit.Analysis(given("s", [0.5], 1, {"s": {"value": 1, "min": 0}})).toys(20, seed=1)
+    count = np.count_nonzero(drawn.values["s"] < 0.03)
+    assert any(f"s is at its limit in {count} of the 20" in warning for warning in drawn.warnings)

@@ -106,7 +106,9 @@ def compare(options: Namespace) -> bool:
 def profile(options: Namespace) -> bool:
     study = _profile(options) if options.second is None else _contour(options)
     _finish(study, study.warnings, options)
-    return True
+    if isinstance(study, scanfit.Profile) and study.null is not None:
+        return study.significance is not None
+    return study.valid
 
 
 def _profile(options: Namespace) -> "scanfit.Profile":
@@ -144,7 +146,10 @@ def solutions(options: Namespace) -> bool:
     found = _load(options).solutions(
         starts=options.starts, seed=options.seed, method=options.method, **_sharing(options)
     )
+    options.plots &= not found.interrupted
     _finish(found, found.warnings, options)
+    if found.interrupted:
+        raise KeyboardInterrupt
     return found.solutions[0].valid
 
 

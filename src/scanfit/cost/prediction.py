@@ -8,6 +8,7 @@ import numpy as np
 from scanfit.arrays import Array, Indices
 from scanfit.cost.differences import derivatives_along
 from scanfit.cost.parameters import Parameters
+from scanfit.cost.periods import Periods
 from scanfit.errors import ModelError, Warn
 from scanfit.measurement.layout import Layout
 from scanfit.models import ComponentSpec, Evaluator, Model
@@ -57,6 +58,7 @@ class Predictor:
         # (n,): whether a change of this parameter needs a new convolution
         self.reshapes = np.array([name in shapes for name in parameters.free], dtype=bool)
         self.runs_user_code = any(spec.function for entry in models.values() for spec in entry.specs)
+        self.periods = Periods(parameters, self._values)
         self.parts: dict[str, Part] = {}
         for name, entry in models.items():
             names = parameters.behind(entry.model.names)
@@ -72,6 +74,9 @@ class Predictor:
         prediction = Prediction(np.empty(len(energy)), np.empty(len(energy)))
         self._fill(prediction, theta, energy, None)
         return prediction
+
+    def _values(self, theta: Array) -> Array:
+        return self(theta).value
 
     def _fill(self, prediction: Prediction, theta: Array, energy: Array, changed: int | None) -> None:
         """Evaluate the channels that depend on the parameter `changed`, or with None all of them."""

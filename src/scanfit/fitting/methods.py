@@ -12,7 +12,8 @@ from scanfit.cost.chi2 import Chi2
 from scanfit.cost.likelihood import Likelihood
 from scanfit.cost.prediction import Predictor
 from scanfit.errors import InputError, ModelError, Warn, nearest
-from scanfit.fitting.minimiser.conventions import with_starting_signs
+from scanfit.fitting.minimiser.clipping import FencedPredictor, clipped
+from scanfit.fitting.minimiser.conventions import with_starting_signs, within_one_period
 from scanfit.fitting.minimiser.descent import TOLERANCE, Descent, descend
 from scanfit.fitting.minimiser.minimum import Minimum, finish, minimise
 from scanfit.fitting.minimiser.moving_covariance import minimise_predicted
@@ -91,16 +92,50 @@ class Fitter:
         return minimum
 
     @np.errstate(all="ignore")
-    def minimise(self, start: Array, scale: Array | None = None, *, near: bool = False) -> Minimum:
-        """Minimise from `start` (n,). `near` says that it is close to the minimum of this method."""
+    def minimise(
+        self,
+        start: Array,
+        scale: Array | None = None,
+        *,
+        near: bool = False,
+        phases_near: Array | None = None,
+    ) -> Minimum:
+        """Minimise from `start` (n,). `near` says that it is close to the minimum of this method.
+
+        Each phase ends within half a period of zero, or of its value in the θ `phases_near`.
+        """
         try:
             minimum = self._by_method(start, scale, near=near)
+            minimum = self._without_clipping(minimum, start)
+            theta = minimum.theta if near else with_starting_signs(self.predictor, minimum.theta, start)
+            theta = within_one_period(minimum.cost.predictor, theta, phases_near)
             # Only once: a parameter at zero could change its sign for ever.
-            restored = minimum.theta if near else with_starting_signs(self.predictor, minimum.theta, start)
-            if not np.array_equal(restored, minimum.theta):
-                minimum = self._by_method(restored, minimum.scale, near=True)
+            if not np.array_equal(theta, minimum.theta):
+                minimum = self._by_method(theta, minimum.scale, near=True)
+                # A phase that the data hardly determine may have wandered off again.
+                minimum = replace(
+                    minimum, theta=within_one_period(minimum.cost.predictor, minimum.theta, phases_near)
+                )
         except np.linalg.LinAlgError as error:
             raise ModelError(f"the fit broke down numerically ({error}); try other starting values") from None
+        return minimum
+
+    def _without_clipping(self, minimum: Minimum, start: Array) -> Minimum:
+        """If a continuum or phase space has turned negative, try again with that forbidden on the way."""
+        arguments = clipped(self.predictor, minimum.theta)
+        if not arguments:
+            return minimum
+        measurement, everything = self.problem.measurement, np.arange(len(start))
+        cost = Chi2(measurement, FencedPredictor(self.predictor, arguments, start), self.problem.parameters)
+        others = np.setdiff1d(everything, np.concatenate([argument.depends_on for argument in arguments]))
+        with suppress(ModelError):
+            # While the argument is held, the phases can turn to where it need not be negative.
+            prepared = descend(cost, start, others, None, ROUGH_TOLERANCE).theta
+            ends = [descend(cost, theta, everything) for theta in (start, prepared)]
+            lowest = min(ends, key=lambda end: end.value)
+            again = self._by_method(lowest.theta, lowest.scale, near=True)
+            if self._is_better(again, minimum):
+                return again
         return minimum
 
     def _by_method(self, start: Array, scale: Array | None, *, near: bool) -> Minimum:

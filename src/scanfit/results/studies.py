@@ -76,13 +76,15 @@ class Profile(Study):
     null : float or None
         The value at which a component vanishes, if a significance was asked for.
     null_delta_chi2 : float or None
-        How far the χ² of the fit at that value lies above `chi2`.
+        How far the χ² of the best fit at that value lies above `chi2`.
     null_ndf : int or None
         How many parameters have no effect at that value, this one included.
     significance : float or None
         In standard deviations. None if none was asked for, or if a warning says why there is none.
     warnings : tuple of str
         All that a reader of this study should know.
+    valid : bool
+        Whether the best fit is valid. If it is not, there is no limit and no significance.
     """
 
     parameter: str
@@ -103,6 +105,7 @@ class Profile(Study):
     null_ndf: int | None
     significance: float | None
     warnings: tuple[str, ...]
+    valid: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,6 +134,8 @@ class Contour(Study):
         From the same keys to the pieces of that contour line, each of shape (vertices, 2).
     warnings : tuple of str
         All that a reader of this study should know.
+    valid : bool
+        Whether the best fit is valid.
     """
 
     parameters: tuple[str, str]
@@ -145,6 +150,7 @@ class Contour(Study):
     levels: Mapping[str, float]
     lines: Mapping[str, tuple[Array, ...]]
     warnings: tuple[str, ...]
+    valid: bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,12 +167,15 @@ class Solutions(Study):
         How many starting points were tried.
     warnings : tuple of str
         All that a reader of this study should know.
+    interrupted : bool
+        Whether Ctrl-C ended the search early.
     """
 
     solutions: tuple[Result, ...]
     equally_good: int
     starts: int
     warnings: tuple[str, ...]
+    interrupted: bool = False
 
 
 @dataclass(frozen=True)
@@ -218,9 +227,12 @@ class Toys(Study):
     labels : mapping
         Their labels for plots.
     values, errors : mapping
-        From the same names to the arrays of fitted values and of HESSE errors.
+        From the same names to the arrays of fitted values and of HESSE errors. A phase lies within half a
+        period of its true value.
     warnings : tuple of str
         All that a reader of this study should know.
+    without_pulls : tuple of str
+        The names whose pulls would mean nothing, and are not given. A warning says why.
     """
 
     method: str
@@ -235,6 +247,7 @@ class Toys(Study):
     values: Mapping[str, Array]
     errors: Mapping[str, Array]
     warnings: tuple[str, ...]
+    without_pulls: tuple[str, ...] = ()
 
     @property
     def toys(self) -> int:
@@ -257,8 +270,10 @@ class Toys(Study):
         Returns
         -------
         array
-            (fitted − true) / error for the toys whose fit was valid.
+            (fitted − true) / error for the toys whose fit was valid. Empty for a name in `without_pulls`.
         """
+        if name in self.without_pulls:
+            return np.zeros(0)
         with np.errstate(all="ignore"):
             pulls: Array = ((self.values[name] - self.truth[name]) / self.errors[name])[self.valid]
         return pulls[np.isfinite(pulls)]

@@ -59,6 +59,7 @@ def contour(
         levels=dict(LEVELS),
         lines=_lines(x, y, rises),
         warnings=tuple(dict.fromkeys(warnings)),
+        valid=minimum.valid,
     )
 
 

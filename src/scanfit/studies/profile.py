@@ -16,7 +16,7 @@ from scanfit.fitting.problem import Problem
 from scanfit.parallel import Executor, Progress
 from scanfit.results.studies import Profile
 from scanfit.studies.jobs import best_fit, free_index, run_jobs
-from scanfit.studies.null_fit import significance, without_component
+from scanfit.studies.null_fit import NullFit, null_fit, significance
 from scanfit.studies.rays import Ray, visit, walk
 from scanfit.studies.solutions.mirrors import mirror_images
 from scanfit.studies.upper_limit import INTEGRATED_UP_TO, upper_limit
@@ -46,15 +46,22 @@ def profile(
     warn = warnings.append
     minimum = best_fit(fitter, warnings, must_be_valid=False)
     # The least value that counts towards an upper limit, if one is wanted.
-    floor = None if confidence_level is None else lower if np.isfinite(lower) else 0.0
+    floor = None
+    if confidence_level is not None and minimum.valid:
+        floor = lower if np.isfinite(lower) else 0.0
     study = _curve(fitter, minimum, index, grid, floor, executor, progress, warn)
+    study = replace(study, confidence_level=confidence_level, null=None if null is None else float(null))
+    if not minimum.valid:
+        for asked, what in (confidence_level, "upper limit"), (null, "significance"):
+            if asked is not None:
+                warn(f"There is no {what}, because the fit is not valid.")
+        return replace(study, warnings=tuple(dict.fromkeys(warnings)))
     if confidence_level is not None and floor is not None:
         limit = upper_limit(name, study.values, study.delta_chi2, (floor, upper), confidence_level, warn)
-        study = replace(study, confidence_level=confidence_level, upper_limit=limit)
+        study = replace(study, upper_limit=limit)
     if null is not None:
-        job = partial(without_component, index, null)
-        [found] = run_jobs("Null fit", minimum, [job], executor, progress, warn)
-        study = _with_significance(replace(study, null=float(null)), found, warn)
+        found = null_fit(fitter, minimum, index, null, executor, progress, warn)
+        study = _with_significance(study, found, warn)
     return replace(study, warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -119,6 +126,7 @@ def _curve(
         null_ndf=None,
         significance=None,
         warnings=(),
+        valid=minimum.valid,
     )
 
 
@@ -156,13 +164,19 @@ def _other_solutions(
             return
 
 
-def _with_significance(study: Profile, found: tuple[float, int] | None, warn: Warn) -> Profile:
+def _with_significance(study: Profile, found: NullFit | None, warn: Warn) -> Profile:
     name, null = study.parameter, study.null
     assert null is not None
     if found is None:
         warn(f"There is no significance: the fit with {name} = {null:g} failed.")
         return study
-    rise, ndf = found
+    rise, ndf = found.rise, found.ndf
+    if rise < -NOTABLY_LOWER:
+        warn(
+            f"There is no significance: with {name} = {null:g} the χ² is lower by {-rise:.2f}, "
+            "so the fit is in a local minimum. Search for solutions, and start from the best."
+        )
+        return study
     if study.best < null and rise > NOTABLY_LOWER:
         warn(f"The best {name} lies below {null:g}: the significance is that of a deficit.")
     if ndf > 1:

@@ -1,6 +1,5 @@
 """Simulated repeats of the experiment, drawn around the best fit and fitted again."""
 
-from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass
 from numbers import Integral
@@ -16,16 +15,19 @@ from scanfit.measurement.response import Response
 from scanfit.parallel import Executor, Progress, Serial
 from scanfit.results.studies import Toys
 from scanfit.studies.jobs import best_fit
+from scanfit.studies.toy_doubts import failed_fits, fits_at_a_limit, meaningless_pulls
 
+# For workers: enough to outweigh sending the analysis, and few enough for Ctrl-C to lose little.
 TOYS_A_TASK = 10
 
 
 @dataclass(frozen=True, eq=False)
 class _Toy:
     chi2: float
-    values: Array
+    values: Array  # (quantities,)
     errors: Array
     failure: str | None
+    at_limit: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +45,15 @@ class _Experiment:
         # A stream of its own, so that a toy does not depend on where or after which others it runs.
         random = np.random.default_rng([self.seed, index])
         try:
-            minimum = draw_outcome(self.fitter, self.truth, random).minimise(self.truth, self.scale)
+            fitter = draw_outcome(self.fitter, self.truth, random)
+            minimum = fitter.minimise(self.truth, self.scale, phases_near=self.truth)
         except ModelError as error:
             nothing = np.full(self.quantity_count, np.nan)
             return _Toy(np.nan, nothing, nothing, str(error))
         found = reported(minimum)
-        return _Toy(
-            minimum.value, found.values, found.errors, None if minimum.valid else next(verdicts(minimum))
-        )
+        failure = None if minimum.valid else next(verdicts(minimum))
+        at_limit = frozenset(found.names[index] for index in minimum.at_limit)
+        return _Toy(minimum.value, found.values, found.errors, failure, at_limit)
 
 
 def draw_outcome(fitter: Fitter, truth: Array, random: np.random.Generator) -> Fitter:
@@ -69,36 +72,20 @@ def draw_outcome(fitter: Fitter, truth: Array, random: np.random.Generator) -> F
 
 
 def toys(fitter: Fitter, count: int, seed: int, executor: Executor, progress: Progress) -> Toys:
-    if not isinstance(count, Integral) or not isinstance(seed, Integral):
-        raise InputError(f"the number of toys and the seed are whole numbers, not {count!r} and {seed!r}")
-    if count < 1:
-        raise InputError(f"the number of toys must be 1 or more, not {count}")
-    if seed < 0:
-        raise InputError(f"the seed must be 0 or more, not {seed}")
-    if not fitter.problem.parameters.free:
-        raise InputError("parameters: none is free, so toys have nothing to fit")
+    _check_options(fitter, count, seed)
     warnings: list[str] = []
     minimum = best_fit(fitter, warnings, must_be_valid=True)
     truth = reported(minimum)
     experiment = _Experiment(fitter, minimum.theta, minimum.scale, seed, len(truth.names))
-    size = 1 if isinstance(executor, Serial) else TOYS_A_TASK
-    tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    finished: dict[int, _Toy] = {}
-    try:
-        with closing(executor.map(experiment, tasks)) as outcomes:
-            for task, batch in outcomes:
-                finished.update(zip(tasks[task], batch, strict=True))
-                progress("Toys", len(finished), count)
-    except KeyboardInterrupt:
-        if not finished:
-            raise
+    finished = _run(experiment, count, executor, progress)
+    if len(finished) < count:
         warnings.append(f"Interrupted: {len(finished)} of {count} toys were finished, and are kept.")
     done = [finished[index] for index in sorted(finished)]
-    if failures := Counter(toy.failure for toy in done if toy.failure):
-        warnings.append(
-            f"{failures.total()} of {len(done)} fits failed, and are left out of the pulls. "
-            f"The commonest reason: {failures.most_common(1)[0][0]}"
-        )
+    without_pulls = meaningless_pulls(minimum, truth)
+    warnings += failed_fits([toy.failure for toy in done])
+    warnings += [f"No pulls are given for {name}: {reason}." for name, reason in without_pulls.items()]
+    at_limit = [toy.at_limit - without_pulls.keys() for toy in done if toy.failure is None]
+    warnings += fits_at_a_limit(at_limit)
     values, errors = np.array([toy.values for toy in done]), np.array([toy.errors for toy in done])
     return Toys(
         method=fitter.method,
@@ -113,4 +100,32 @@ def toys(fitter: Fitter, count: int, seed: int, executor: Executor, progress: Pr
         values=dict(zip(truth.names, values.T.copy(), strict=True)),
         errors=dict(zip(truth.names, errors.T.copy(), strict=True)),
         warnings=tuple(dict.fromkeys(warnings)),
+        without_pulls=tuple(without_pulls),
     )
+
+
+def _check_options(fitter: Fitter, count: int, seed: int) -> None:
+    if not isinstance(count, Integral) or not isinstance(seed, Integral):
+        raise InputError(f"the number of toys and the seed are whole numbers, not {count!r} and {seed!r}")
+    if count < 1:
+        raise InputError(f"the number of toys must be 1 or more, not {count}")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+    if not fitter.problem.parameters.free:
+        raise InputError("parameters: none is free, so toys have nothing to fit")
+
+
+def _run(experiment: _Experiment, count: int, executor: Executor, progress: Progress) -> dict[int, _Toy]:
+    """The toys by their numbers; after Ctrl-C, those that are finished."""
+    size = 1 if isinstance(executor, Serial) else TOYS_A_TASK
+    tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    finished: dict[int, _Toy] = {}
+    try:
+        with closing(executor.map(experiment, tasks)) as outcomes:
+            for task, batch in outcomes:
+                finished.update(zip(tasks[task], batch, strict=True))
+                progress("Toys", len(finished), count)
+    except KeyboardInterrupt:
+        if not finished:
+            raise
+    return finished

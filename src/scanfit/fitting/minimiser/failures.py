@@ -14,6 +14,7 @@ PROBE, PROBE_RISE_PER_NOISE = 0.02, 100
 PARABOLA_FACTOR = 5
 
 USE_AN_OFFSET = "write a polynomial in (W - W0), with W0 in the middle of the scan"
+BEYOND_PRECISION = f"the parameters are too strongly correlated for double precision; {USE_AN_OFFSET}"
 AT_THE_EDGE = "it ends at the edge of a model's domain ({}); give that parameter a min or max"
 
 
@@ -21,7 +22,7 @@ def failure_of(cost: Cost, last: Round) -> str | None:
     """Why the last round of a minimisation cannot be trusted; None if it can."""
     polished = last.polished
     if last.lost_in_rounding:
-        return f"the parameters are too strongly correlated for double precision; {USE_AN_OFFSET}"
+        return BEYOND_PRECISION
     if polished.noise > max(HOPELESS_NOISE, last.rounding or 0):
         if not cost.predictor.runs_user_code:
             return "the χ² is not smooth where the fit ends; a parameter may have run to an extreme"

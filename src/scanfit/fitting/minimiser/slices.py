@@ -109,9 +109,14 @@ class Slicer:
         return float(self.covariance[index, index] ** 0.5 or np.fmin(self.scale[index], typical))
 
     def limit(self, index: int, direction: int) -> float:
-        """The furthest value that a parameter may take downward (-1) or upward (+1)."""
-        parameters = self.cost.parameters
-        return float((parameters.upper if direction > 0 else parameters.lower)[index])
+        """The furthest value that a parameter may take downward (-1) or upward (+1).
+
+        A phase goes no further than half a period from its best value.
+        """
+        parameters, best = self.cost.parameters, float(self.best.theta[index])
+        limit = float((parameters.upper if direction > 0 else parameters.lower)[index])
+        period = self.cost.predictor.periods.of(index) if abs(limit - best) > np.pi else 0.0
+        return best + direction * period / 2 if 0 < period / 2 < abs(limit - best) else limit
 
     def crossing(self, index: int, direction: int, level: float = 1.0) -> float | None:
         """How far from the best value, with its sign, the profile has risen by `level`.

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scanfit.fitting.minimiser.failures import USE_AN_OFFSET
+from scanfit.fitting.minimiser.clipping import clipped
+from scanfit.fitting.minimiser.failures import BEYOND_PRECISION, USE_AN_OFFSET
 from scanfit.fitting.minimiser.minimum import Minimum
+from scanfit.fitting.minimiser.runaways import runaway
 
 # If an error is this many times the parameter's scale, gᵀCg in double precision is wrong by about 1%.
 MOST_ERROR_PER_SCALE = 1e7
@@ -13,11 +15,37 @@ MOST_ERROR_PER_SCALE = 1e7
 
 def verdicts(minimum: Minimum) -> Iterator[str]:
     """What is wrong with a minimum, worst first."""
-    if minimum.failure:
-        yield f"The fit failed: {minimum.failure}."
+    yield from _negative_arguments(minimum)
+    if reason := _why_it_failed(minimum):
+        yield f"The fit failed: {reason}."
     yield from _undetermined(minimum)
     yield from _near_limits(minimum)
     yield from _beyond_a_matrix(minimum)
+
+
+def _negative_arguments(minimum: Minimum) -> Iterator[str]:
+    predictor = minimum.cost.predictor
+    for argument in clipped(predictor, minimum.theta):
+        everywhere = argument.negative_points(predictor, minimum.theta) == argument.points
+        # In a valid fit, a threshold that has moved past some points is nothing to report.
+        if everywhere or not minimum.valid:
+            names = ", ".join(predictor.parameters.free[index] for index in argument.depends_on)
+            yield (
+                f"{argument.key} is negative at {'all' if everywhere else 'some'} points. There it counts as "
+                f"zero, so the fit cannot find its way back. It depends on {names}: keep it positive with a "
+                "limit such as min = 0, or try other starting values."
+            )
+
+
+def _why_it_failed(minimum: Minimum) -> str | None:
+    if minimum.valid or minimum.failure == BEYOND_PRECISION:
+        return minimum.failure
+    if running := runaway(minimum):
+        return (
+            f"{running}. The χ² keeps falling on that way, so these data give it no minimum there. "
+            "Fix or constrain such a parameter, or give it a min or max"
+        )
+    return minimum.failure
 
 
 def _undetermined(minimum: Minimum) -> Iterator[str]:

@@ -6,12 +6,14 @@ from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome.summary import summarise
 from scanfit.parallel import Executor, Progress
 from scanfit.results.studies import Solutions
-from scanfit.studies.solutions.minima import Fit, fit_end_points
+from scanfit.studies.solutions.minima import Fit, candidates_of, fit_end_points
 from scanfit.studies.solutions.search import Search
 from scanfit.studies.solutions.symmetries import Symmetries
 
 # So many local minima are listed after the best solutions.
 MOST_WORSE = 8
+# So many are still fitted after an interruption: all the solutions of four amplitudes.
+MOST_IN_HASTE = 8
 
 
 def solutions(
@@ -21,8 +23,18 @@ def solutions(
     fitter.predictor.verify(fitter.problem.parameters.start, lambda _: None)
     symmetries = Symmetries(fitter.predictor, fitter.problem.models.values())
     search = Search(fitter, symmetries, executor, progress)
-    search.run(starts, seed)
-    fits = fit_end_points(fitter, symmetries, search)
+    fits: list[Fit] = []
+    interrupted = False
+    try:
+        search.run(starts, seed)
+        for fit in fit_end_points(fitter, symmetries, candidates_of(search), progress):
+            fits.append(fit)
+    except KeyboardInterrupt:
+        interrupted = True
+        fits += _fit_in_haste(fitter, symmetries, search, progress)
+        if not fits:
+            raise
+    fits.sort(key=lambda fit: fit.minimum.value)
     if not fits:
         raise FitError(f"none of {search.tried} starts led to a minimum with positive masses and widths")
     # A fit that is not valid is no solution; it is listed only if there is nothing else.
@@ -33,11 +45,22 @@ def solutions(
     if (lowest := fits[0].minimum).value < results[0].chi2 - EQUALLY_GOOD:
         reason = next(verdicts(lowest))
         warnings.append(f"A lower χ² of {lowest.value:.2f} was reached, but it is not listed. {reason}")
-    if not search.complete:
+    if interrupted:
+        warnings.append(
+            f"Interrupted after {search.tried} starts: these are the best solutions found so far."
+        )
+    elif not search.complete:
         warnings.append(
             f"The search had not settled after {search.tried} starts; more starts may find other solutions."
         )
-    return Solutions(results, best_count, search.tried, tuple(warnings))
+    return Solutions(results, best_count, search.tried, tuple(warnings), interrupted)
+
+
+def _fit_in_haste(fitter: Fitter, symmetries: Symmetries, search: Search, progress: Progress) -> list[Fit]:
+    """Only the best clean end points, which are quick to fit."""
+    leading = search.leading()
+    candidates = [end for end in leading if end.clean][:MOST_IN_HASTE] or leading[:1]
+    return list(fit_end_points(fitter, symmetries, candidates, progress))
 
 
 def _check_options(fitter: Fitter, starts: int | None, seed: int) -> None:

@@ -1,13 +1,15 @@
 """The end points of a search, fitted in full by the chosen method."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.errors import ModelError
-from scanfit.fitting.methods import Fitter
+from scanfit.errors import FitError, ModelError
+from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.fitting.minimiser.minimum import Minimum
+from scanfit.parallel import Executor, Progress
 from scanfit.studies.solutions.endpoints import EndPoint
 from scanfit.studies.solutions.mirrors import mirror_images
 from scanfit.studies.solutions.search import MOST_BEST, Search
@@ -27,25 +29,71 @@ class Fit:
     warnings: list[str]
 
 
-def fit_end_points(fitter: Fitter, symmetries: Symmetries, search: Search) -> list[Fit]:
-    """The fits from the most promising end points, lowest first. Some may be equal, or not valid."""
+def all_minima(
+    fitter: Fitter, executor: Executor, progress: Progress, *, also_from: Sequence[Array] = (), seed: int = 0
+) -> list[Fit]:
+    """Search for all solutions, and fit each by the fitter's method.
+
+    Parameters
+    ----------
+    fitter, executor, progress
+        What to fit, where to run the starts, and whom to tell.
+    also_from : sequence of arrays, each of shape (n,)
+        Further θ to start from, besides the analysis' starting values and the random ones.
+    seed : int
+        Of the random starts.
+
+    Returns
+    -------
+    list of Fit
+        Lowest first, with positive masses and widths. Some may be equal, or not valid.
+    """
+    fitter.predictor.verify(fitter.problem.parameters.start, lambda _: None)
+    symmetries = Symmetries(fitter.predictor, fitter.problem.models.values())
+    search = Search(fitter, symmetries, executor, progress)
+    search.run(None, seed, also_from)
+    fits = fit_end_points(fitter, symmetries, candidates_of(search), progress)
+    return sorted(fits, key=lambda fit: fit.minimum.value)
+
+
+def best_minimum(
+    fitter: Fitter, executor: Executor, progress: Progress, *, also_from: Sequence[Array] = ()
+) -> Fit:
+    """The lowest of `all_minima`. Of equally good ones a valid one is preferred, but check `valid`."""
+    fits = all_minima(fitter, executor, progress, also_from=also_from)
+    if not fits:
+        raise FitError("no start led to a minimum with positive masses and widths")
+    equally_good = (fit for fit in fits if fit.minimum.value < fits[0].minimum.value + EQUALLY_GOOD)
+    return next((fit for fit in equally_good if fit.minimum.valid), fits[0])
+
+
+def candidates_of(search: Search) -> list[EndPoint]:
+    """The end points that are worth a full fit: the best ones, and then some worse ones."""
     best = search.leading(least_hits=1)[:MOST_BEST]
     near = max((end.value for end in best), default=0) + NEAR_THE_BEST
     # An unclean end point far above the best is mostly a descent that got lost.
     worse = [end for end in search.found if end.clean or (end.hits > 1 and end.value < near)]
-    candidates = best + [end for end in worse if end not in best][:MOST_WORSE_CANDIDATES]
+    return best + [end for end in worse if end not in best][:MOST_WORSE_CANDIDATES]
+
+
+def fit_end_points(
+    fitter: Fitter, symmetries: Symmetries, candidates: list[EndPoint], progress: Progress
+) -> Iterator[Fit]:
+    """Each fit as soon as it is finished, so that an interruption loses none."""
+    lowest_clean = min((end.value for end in candidates if end.clean), default=np.inf)
     fits: list[Fit] = []
-    for candidate in candidates:
-        fit = fit_from(fitter, symmetries, candidate.theta)
-        if fit is None:
-            continue
-        fits.append(fit)
-        if fitter.method != "chi2" and candidate.value <= near and fit.minimum.valid:
-            others = [end for end in candidates if end.clean and end is not candidate]
-            for twin in _twins(fitter, symmetries, candidate, fit.minimum):
-                if _is_new(symmetries, twin, others, fits):
-                    fits += filter(None, [fit_from(fitter, symmetries, twin)])
-    return sorted(fits, key=lambda fit: fit.minimum.value)
+    for number, candidate in enumerate(candidates, 1):
+        others = [end for end in candidates if end.clean and end is not candidate]
+        if fit := fit_from(fitter, symmetries, candidate.theta):
+            fits.append(fit)
+            yield fit
+            promising = fit.minimum.valid and candidate.value <= lowest_clean + NEAR_THE_BEST
+            starts = _twins(fitter, symmetries, candidate, fit.minimum) if promising else []
+            for start in starts:
+                if _is_new(symmetries, start, others, fits) and (twin := fit_from(fitter, symmetries, start)):
+                    fits.append(twin)
+                    yield twin
+        progress("Fits of the minima", number, len(candidates))
 
 
 def fit_from(fitter: Fitter, symmetries: Symmetries, start: Array) -> Fit | None:
@@ -63,6 +111,8 @@ def fit_from(fitter: Fitter, symmetries: Symmetries, start: Array) -> Fit | None
 
 def _twins(fitter: Fitter, symmetries: Symmetries, candidate: EndPoint, minimum: Minimum) -> list[Array]:
     """Two solutions that merge in the plain χ² may stand apart under another method, one on each side."""
+    if fitter.method == "chi2":
+        return []
     images = mirror_images(fitter.problem, minimum.theta)
     if not candidate.clean:
         images.append(candidate.theta + symmetries.wrap(candidate.theta - minimum.theta))

@@ -1,5 +1,7 @@
 """Descends the plain χ² from seeded random starts, and collects the distinct end points."""
 
+from collections.abc import Sequence
+from contextlib import closing
 from functools import partial
 
 import numpy as np
@@ -14,7 +16,8 @@ from scanfit.studies.solutions.symmetries import Symmetries
 
 STARTS_A_ROUND = 48
 STARTS_A_TASK = 6
-LEAST_ROUNDS, MOST_ROUNDS = 3, 20
+# The analysis' own start, and 3 to 20 rounds.
+LEAST_STARTS, MOST_STARTS = 1 + 3 * STARTS_A_ROUND, 1 + 20 * STARTS_A_ROUND
 # The search ends after this many rounds with no new best solution, if each was reached this often.
 # A further solution would then hardly have stayed hidden.
 QUIET_ROUNDS, ENOUGH_HITS = 2, 3
@@ -44,21 +47,28 @@ class Search:
         self.tried = 0
         self.complete = False
 
-    def run(self, starts: int | None, seed: int) -> None:
-        """Try this many `starts`, or with None as many as it takes for the search to be complete."""
+    def run(self, starts: int | None, seed: int, also_from: Sequence[Array] = ()) -> None:
+        """Try this many `starts`, or with None as many as it takes for the search to be complete.
+
+        The analysis' own start comes first, and then the θ in `also_from`, which are not counted.
+        """
         random, quiet_rounds = np.random.default_rng(seed), 0
-        most = starts or 1 + MOST_ROUNDS * STARTS_A_ROUND
-        own_start = [self._fitter.problem.parameters.start]
-        self.found, self.tried = descend_from(self._fitter, self._symmetries, own_start, staged=False), 1
+        most = starts or MOST_STARTS
+        given = [self._fitter.problem.parameters.start, *also_from]
+        for end in descend_from(self._fitter, self._symmetries, given, staged=False):
+            self._record(end)
+        self.tried = 1
         while self.tried < most:
             before = self.leading()
-            self._random_round(min(STARTS_A_ROUND, most - self.tried), random, starts)
+            # Past the least number, nobody knows when the search will end; so the worst case is shown.
+            expected = starts or (LEAST_STARTS if self.tried < LEAST_STARTS else most)
+            self._random_round(min(STARTS_A_ROUND, most - self.tried), random, expected)
             self._add_mirror_images()
             leading = self.leading()
             if len(leading) > MOST_BEST:
                 break
             quiet_rounds = quiet_rounds + 1 if set(leading) <= set(before) else 0
-            long_enough = quiet_rounds >= QUIET_ROUNDS and self.tried > LEAST_ROUNDS * STARTS_A_ROUND
+            long_enough = quiet_rounds >= QUIET_ROUNDS and self.tried >= LEAST_STARTS
             self.complete = long_enough and all(end.hits >= ENOUGH_HITS for end in leading)
             if self.complete and starts is None:
                 break
@@ -75,7 +85,7 @@ class Search:
         unclean = [end for end in unclean if end.value < unclean[0].value + UNCLEAN_RANGE][:MOST_UNCLEAN]
         return [end for end in low if end.clean or end in unclean] or self.found[:1]
 
-    def _random_round(self, count: int, random: np.random.Generator, asked_for: int | None) -> None:
+    def _random_round(self, count: int, random: np.random.Generator, expected: int) -> None:
         leading = self.leading()
         centres = [end.theta for end in leading] or [self._fitter.problem.parameters.start]
         starts: list[Array] = [
@@ -86,15 +96,17 @@ class Search:
         hopeless = HOPELESS_FACTOR * (leading[0].value + HOPELESS_MARGIN) if leading else np.inf
         work = partial(descend_from, self._fitter, self._symmetries, hopeless=hopeless)
         ends: dict[int, list[EndPoint]] = {}
-        for task, outcome in self._executor.map(work, tasks):
-            ends[task] = outcome
-            self.tried += len(tasks[task])
-            expected = asked_for or max(1 + LEAST_ROUNDS * STARTS_A_ROUND, self.tried + 1)
-            self._progress("Starts", self.tried, expected)
-        # In the order of the tasks, so that the outcome does not depend on the workers.
-        for task in sorted(ends):
-            for end in ends[task]:
-                self._record(end)
+        try:
+            with closing(self._executor.map(work, tasks)) as outcomes:
+                for task, outcome in outcomes:
+                    ends[task] = outcome
+                    self.tried += len(tasks[task])
+                    self._progress("Starts", self.tried, expected)
+        finally:
+            # After Ctrl-C too. In the order of the tasks, so that the workers make no difference.
+            for task in sorted(ends):
+                for end in ends[task]:
+                    self._record(end)
 
     def _add_mirror_images(self) -> None:
         while original := next((end for end in self.leading() if not end.mirrored), None):

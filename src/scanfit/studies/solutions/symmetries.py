@@ -35,10 +35,9 @@ class Symmetries:
     def __init__(self, predictor: Predictor, models: Collection[ChannelModel]) -> None:
         self._predictor = predictor
         self.parameters = parameters = predictor.parameters
-        self._probe = self._generic_point()
-        self._reference = predictor(self._probe).value
+        self._probe, self._unchanged = predictor.periods.probe, predictor.periods.unchanged
         self._units = np.eye(len(parameters.free))
-        self.periods = np.array([self._period(unit) for unit in self._units])
+        self.periods = np.array([predictor.periods.of(index) for index in range(len(parameters.free))])
         self.phases: Mask = self.periods > 0
         specs = [spec for entry in models for spec in entry.specs]
         states = [state for spec in specs for state in spec.states or ()]
@@ -69,33 +68,6 @@ class Symmetries:
 
     def _named(self, pattern: str) -> Mask:
         return np.array([re.search(pattern, name) is not None for name in self.parameters.free], dtype=bool)
-
-    def _generic_point(self) -> Array:
-        """Near the start, but with no parameter at a value such as 0 that could fake a symmetry."""
-        start, random = self.parameters.start, np.random.default_rng(0)
-        moved = start.copy()
-        for index in range(len(start)):
-            trial = moved.copy()
-            trial[index] += random.uniform(0.3, 0.6) * (1e-5 * start[index] or self.parameters.typical[index])
-            try:
-                self._predictor(trial)
-            except ModelError:
-                continue
-            moved = trial
-        return moved
-
-    def _unchanged(self, theta: Array) -> bool:
-        try:
-            return bool(np.allclose(self._predictor(theta).value, self._reference, rtol=1e-10, atol=0))
-        except ModelError:
-            return False
-
-    def _period(self, unit: Array) -> float:
-        if self._unchanged(self._probe + unit) or self.parameters.weights @ unit:
-            return 0.0
-        return next(
-            (period for period in (2 * np.pi, 360.0) if self._unchanged(self._probe + period * unit)), 0.0
-        )
 
     def wrap(self, values: Array) -> Array:
         """Each phase brought within half a period of zero."""
