@@ -22,8 +22,8 @@ from scanfit.expressions.nodes import (
 )
 
 # A large model has a few thousand operations. These limits stop definitions that double at every step
-# within a second: by the operations that calls add, and by the length with every repetition counted.
-MOST_OPERATIONS = 20_000
+# early: by the operations that calls add, and by the length with every repetition counted.
+MOST_OPERATIONS = 10_000
 MOST_WRITTEN_OUT = 10_000_000
 # Room for a formula of the greatest depth, with an argument of the greatest depth.
 DEEPEST = 2 * MAX_DEPTH + 2

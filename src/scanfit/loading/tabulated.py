@@ -18,7 +18,7 @@ from scanfit.readers.table import table_from_columns
 from scanfit.units import Units
 
 # As in GeV^2, GeV**2, GeV2, GeV² and GeV$^{2}$.
-_SQUARED_UNIT = re.compile(r"([kMG]?eV)\W*[2²]\W*")
+_SQUARED_UNIT = re.compile(r"\b([kMG]?eV)\W*[2²]")
 
 
 def read_tabulated(
@@ -36,9 +36,9 @@ def read_tabulated(
 
     given, factor = read(axis), units.factor("energy", section.unit)
     if in_s:
-        _check_squared_unit(f"{key}.s", given, section.unit or units.energy)
+        _check_squared_unit(f"{key}.s", section.s, rows, section.unit or units.energy)
     else:
-        check_declared_units(f"{key}.energy", given, "energy", section.unit, units, warn)
+        check_declared_units(f"{key}.energy", given, "energy", section.unit, units, warn, has_unit_key=True)
     real = read("value")
     check_declared_units(f"{key}.value", real, "cross_section", None, units, warn)
     values = real.values if section.imaginary is None else real.values + 1j * read("imaginary").values
@@ -59,14 +59,14 @@ def _rows(key: str, section: DefinitionSection, positions: object, inputs: Input
     return TableRows([table], table.rows)
 
 
-def _check_squared_unit(key: str, given: Values, unit: str) -> None:
-    for column in given.declared:
-        declared = _SQUARED_UNIT.fullmatch(column.unit)
-        if declared and declared[1] != unit and column.ratio == 1:
-            raise InputError(
-                f"{key}: the column {column.name!r} is in {column.unit} by its table, but is read as "
-                f'{unit}²; write unit = "{declared[1]}"'
-            )
+def _check_squared_unit(key: str, given: object, rows: TableRows, unit: str) -> None:
+    """A column of s whose header names its unit, as in "s [GeV^2]", must be read in that unit."""
+    if not isinstance(given, str) or not rows.has(given):
+        return
+    header = rows.table_of(given).find(given) or given
+    declared = _SQUARED_UNIT.search(header)
+    if declared and declared[1] != unit:
+        raise InputError(f'{key}: the column {header!r} is read as {unit}²; write unit = "{declared[1]}"')
 
 
 def _in_order(positions: Array, values: NDArray[Any]) -> tuple[Array, NDArray[Any]]:

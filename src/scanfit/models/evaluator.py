@@ -23,6 +23,8 @@ Curve = tuple[Array, Array]
 
 VALUE_TOLERANCE = 1e-5
 SLOPE_TOLERANCE = 1e-4
+# An interpolated table has a kink or a change of curvature at each row, so it has no slope to more digits.
+TABLE_SLOPE_TOLERANCE = 1e-2
 # The share of the tolerances beyond which a finer rule is taken.
 _MARGIN = 0.2
 # A smaller step suits a narrower peak, and a larger one a function with few good digits.
@@ -170,11 +172,12 @@ class Evaluator:
         integrator = self._integrator
         plan = before = self._plans[component]
         hidden = search(component, scope)
+        tolerance = TABLE_SLOPE_TOLERANCE if component.features.tables else SLOPE_TOLERANCE
 
         def compare(level: int) -> tuple[float, str]:
             used = integrator.observe(component, scope, plan)
             other = integrator.observe(component, scope, Plan(level, plan.direct_slope, hidden=hidden))
-            return _mismatch(scope[ENERGY], (used[0], used[1]), (other[0], other[1]))
+            return _mismatch(scope[ENERGY], (used[0], used[1]), (other[0], other[1]), tolerance)
 
         # The closed form shares nothing with quadrature, so even the coarsest rule can confirm it.
         if plan.closed_form and compare(0)[0] <= _MARGIN:
@@ -188,7 +191,7 @@ class Evaluator:
                 if miss > 1:
                     warn(
                         f"{component.key}: the integration over radiation and spread has not converged: "
-                        f"with a finer rule, {description}; list every narrow peak, step and kink under peaks"
+                        f"with a finer rule, {description}; {_advice(component)}"
                     )
                 break
             plan = finer
@@ -204,6 +207,13 @@ def _finer_plan(plan: Plan, hidden: Features) -> Plan | None:
     if plan.level + 2 < len(LEVELS):
         return plan._replace(level=plan.level + 1)
     return plan._replace(direct_slope=False) if plan.direct_slope else None
+
+
+def _advice(component: Component) -> str:
+    advice = "list every narrow peak under peaks, and every step and kink under thresholds"
+    for table in component.features.tables:
+        advice += f"; the table definitions.{table.name} may need more rows, or smoother values"
+    return advice
 
 
 def _slope_mismatch(born: Born, scope: Scope, step: float) -> tuple[float, str]:
@@ -272,13 +282,15 @@ def _not_finite(component: Component, scope: Scope, value: Array, slope: Array) 
     return ModelError(f"{component.key}: the model is too large to compute with")
 
 
-def _mismatch(energy: Array, used: Curve, finer: Curve) -> tuple[float, str]:
+def _mismatch(
+    energy: Array, used: Curve, finer: Curve, slope_tolerance: float = SLOPE_TOLERANCE
+) -> tuple[float, str]:
     """The largest difference between two curves, in tolerances, and where it is."""
     value, slope = np.abs(finer[0]), np.abs(finer[1])
     slope_size = slope + SLOPE_FLOOR * slope.max() + _FLAT_SLOPE * value / energy
     sizes = np.array([value + _VALUE_FLOOR * value.max(), slope_size])  # (2, points)
     shares = np.nan_to_num(np.abs(np.subtract(used, finer)) / (sizes + np.finfo(float).tiny), nan=np.inf)
-    misses = shares / np.array([[VALUE_TOLERANCE], [SLOPE_TOLERANCE]])
+    misses = shares / np.array([[VALUE_TOLERANCE], [slope_tolerance]])
     row, point = np.unravel_index(misses.argmax(), misses.shape)
     what = "the slope" if row else "the value"
     description = f"{what} at W = {energy[point]:.9g} changes by {shares[row, point]:.1e} of itself"

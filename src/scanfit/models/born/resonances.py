@@ -21,61 +21,66 @@ class Resonances(Born):
     def __init__(
         self, key: str, arguments: Mapping[str, Expression], states: Sequence[State], units: Units, warn: Warn
     ) -> None:
-        self._states = tuple(states)
-        self._state_keys = [f"{key}.states[{index}]" for index in range(len(states))]
-        peaks = {key: Peak(it.mass, it.width) for key, it in zip(self._state_keys, states, strict=True)}
-        continuum, self._phase_space = arguments["continuum"], arguments["phase_space"]
+        continuum, phase_space = arguments["continuum"], arguments["phase_space"]
+        self._poles = [_Pole(key, index, state, phase_space, units) for index, state in enumerate(states)]
+        peaks = {pole.key: Peak(pole.state.mass, pole.state.width) for pole in self._poles}
         own_phase_spaces = [state.phase_space for state in states if state.phase_space is not None]
-        super().__init__(key, peaks, [continuum, self._phase_space, *own_phase_spaces])
+        super().__init__(key, peaks, [continuum, phase_space, *own_phase_spaces])
         of_states = [part for s in states for part in (s.mass, s.width, s.strength, s.phase)]
-        self._arguments = compile_together([continuum, self._phase_space, *of_states])
-        self._peak_height = 12 * math.pi * hbar_c_squared(units)
-        for state_key, state in zip(self._state_keys, states, strict=True):
-            _check_widths(state_key, state, state.phase_space or self._phase_space, warn)
+        self._arguments = compile_together([continuum, phase_space, *of_states])
+        for pole in self._poles:
+            _check_widths(pole.key, pole.state, pole.phase_space, warn)
 
     def value(self, scope: Scope) -> Array:
         energy = scope[ENERGY]
         continuum, phase_space, *of_states = self._arguments(scope)
         with_common: Value = 0.0  # the poles that take the channel's phase space
         with_own = []
-        for index, state in enumerate(self._states):
-            pole = self._pole(index, scope, *of_states[4 * index : 4 * index + 4])
-            if state.phase_space is None:
-                with_common = with_common + pole
+        for index, pole in enumerate(self._poles):
+            term = pole.amplitude(scope, *of_states[4 * index : 4 * index + 4])
+            if pole.state.phase_space is None:
+                with_common = with_common + term
             else:
-                with_own.append(pole * (_clipped_root(state.phase_space.evaluate(scope)) / energy))
+                with_own.append(term * (_clipped_root(pole.phase_space.evaluate(scope)) / energy))
         amplitude = sum(with_own, with_common * (_clipped_root(phase_space) / energy))
         real = amplitude.real + _clipped_root(continuum)
         value: Array = real * real + amplitude.imag * amplitude.imag
         return value
 
-    def _pole(
-        self, index: int, scope: Scope, mass: Value, width: Value, strength: Value, phase: Value
-    ) -> Value:
-        """One state's amplitude, without the factor √Φ(W)/W."""
-        key, state, energy = self._state_keys[index], self._states[index], scope[ENERGY]
-        require_positive(f"{key}.mass", mass, scope)
-        require_positive(f"{key}.width", width, scope, or_zero=ENERGY in state.width.names)
-        require_positive(f"{key}.strength", strength, scope, or_zero=True)
-        reference = self._reference_phase_space(index, scope, mass)
+
+class _Pole:
+    """One state of the built-in at `key`, whose own phase space replaces the `common` one."""
+
+    def __init__(self, key: str, index: int, state: State, common: Expression, units: Units) -> None:
+        self.key, self.state = f"{key}.states[{index}]", state
+        self.phase_space = state.phase_space or common
+        self._peak_height = 12 * math.pi * hbar_c_squared(units)
+        self._width_runs = ENERGY in state.width.names
+        self._mass_key, self._width_key = f"{self.key}.mass", f"{self.key}.width"
+        self._strength_key = f"{self.key}.strength"
+        owner = key if state.phase_space is None else self.key
+        place = "mass" if state.reference_energy is None else "reference_energy"
+        self._reference_key = f"{owner}.phase_space, at the {place} of states[{index}]"
+
+    def amplitude(self, scope: Scope, mass: Value, width: Value, strength: Value, phase: Value) -> Value:
+        """Without the factor √Φ(W)/W."""
+        energy = scope[ENERGY]
+        require_positive(self._mass_key, mass, scope)
+        require_positive(self._width_key, width, scope, or_zero=self._width_runs)
+        require_positive(self._strength_key, strength, scope, or_zero=True)
+        reference = self._reference_phase_space(scope, mass)
         residue = np.exp(1j * phase) * (mass * (self._peak_height * strength * width / reference) ** 0.5)
-        if state.running_width is not None:
-            width = state.running_width.evaluate(scope)
-            require_positive(f"{key}.running_width", width.real, scope, or_zero=True)
+        if self.state.running_width is not None:
+            width = self.state.running_width.evaluate(scope)
+            require_positive(f"{self.key}.running_width", width.real, scope, or_zero=True)
         return residue / ((energy - mass) * (energy + mass) + 1j * (mass * width))
 
-    def _reference_phase_space(self, index: int, scope: Scope, mass: Value) -> Value:
+    def _reference_phase_space(self, scope: Scope, mass: Value) -> Value:
         """Φ at the energy to which the state's strength refers."""
-        state = self._states[index]
-        phase_space = state.phase_space or self._phase_space
-        key = f"{self.key if state.phase_space is None else self._state_keys[index]}.phase_space"
-        if state.reference_energy is not None:
-            value = phase_space.evaluate({**scope, ENERGY: state.reference_energy.evaluate(scope)})
-            require_positive(f"{key}, at the reference_energy of states[{index}]", value, scope)
-            return value
-        value = phase_space.evaluate({**scope, ENERGY: mass})
+        given = self.state.reference_energy
+        value = self.phase_space.evaluate({**scope, ENERGY: mass if given is None else given.evaluate(scope)})
         try:
-            require_positive(f"{key}, at the mass of states[{index}]", value, scope)
+            require_positive(self._reference_key, value, scope)
         except ModelError as error:
             raise ModelError(
                 f"{error}; a state below the threshold needs a reference_energy above it"
