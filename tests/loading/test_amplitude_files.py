@@ -5,7 +5,7 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
-from analyses import ENERGIES, PEAK, changed, counted, errors_of, given, values_of
+from analyses import ENERGIES, PEAK, UNITS, changed, counted, errors_of, given, values_of
 
 import scanfit
 from scanfit import physics
@@ -241,3 +241,20 @@ def test_an_escape_that_toml_refuses_suggests_single_quotes(label, tmp_path):
     (tmp_path / "a.toml").write_text(FILE.format(title='""', label=label))
     with pytest.raises(InputError, match="single quotes"):
         scanfit.load(tmp_path / "a.toml")
+
+
+@pytest.mark.parametrize("method", ["chi2", "chi2-predicted", "likelihood"])
+def test_a_threshold_scan_finds_its_mass_with_points_far_below_the_threshold(method):
+    energies = np.array([3500.0, *TAU_SCAN])
+    model = {"formula": "fermion_pair(W, mass)", "scale": "k", **RADIATED}
+    sigma = scanfit.LineShape(model, units=UNITS).value(energies, mass=1776.9, k=1)
+    settings = {
+        "units": UNITS,
+        "scans": {"s": {"energy": {"value": energies, "error": np.full(6, 0.1)}, "luminosity": 1e4}},
+        "channels": {"c": {"events": np.round(1e4 * sigma), "model": model}},
+        "parameters": {"mass": 1776.5, "k": 0.9},
+    }
+    result = scanfit.Analysis(settings).fit(method=method)
+    assert result.valid
+    assert result.parameters["mass"].value == pytest.approx(1776.9, abs=2e-3)
+    assert result.channels["c"].model[0] == 0

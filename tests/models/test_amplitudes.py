@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from analyses import fit, given
 from models import brute_force
 from models.brute_force import ALPHA, HBARC2, above, observed
 from models.building import JPSI, SCAN, assert_accurate
@@ -298,3 +299,26 @@ def test_a_table_is_never_extrapolated(stages, energy):
     with pytest.raises(ModelError, match=r"definitions\.t has values only from W = 900 to 1100"):
         line({"formula": "t", **stages}, definitions).value(energy)
     assert line({"formula": "W > 900 && W < 1100 ? t : 0", **stages}, definitions).value(energy) >= 0
+
+
+@pytest.mark.parametrize(
+    ("state", "phase_space", "mass_shift", "width_shift"),
+    [
+        ({"running_width": "width * R"}, "R", -0.005, -0.003),
+        ({"running_width": "width * W**2 / mass**2"}, "R", -0.200, -0.047),
+        ({}, "R", -0.209, -0.047),
+        ({}, 1, 0.432, -0.105),
+        ({"width": "width * R * W / mass"}, "R", -0.621, -0.135),
+    ],
+)
+def test_what_the_manual_says_a_width_convention_does_to_the_phi(state, phase_space, mass_shift, width_shift):
+    energy = np.linspace(1010, 1030, 21)
+    rate = (velocity(energy, KAON) / velocity(1019.46, KAON)) ** 3 * energy / 1019.46
+    sigma = 1e16 * rate / energy**2 * abs(breit_wigner(energy, 1019.46, 4.25 * rate * energy / 1019.46)) ** 2
+    states = [{"mass": "mass", "width": "width", "strength": "strength"} | state]
+    model = {"builtin": "resonances", "arguments": {"states": states, "phase_space": phase_space}}
+    definitions = {"rate(E)": f"momentum(E, {KAON}, {KAON})**3 / E**2", "R": "rate(W) / rate(mass)"}
+    start = {"mass": 1019, "width": 4, "strength": 1e-4}
+    found = fit(given(model, sigma, 0.02 * sigma, start, energy, definitions=definitions)).parameters
+    assert found["mass"].value - 1019.46 == pytest.approx(mass_shift, abs=1e-3)
+    assert found["width"].value - 4.25 == pytest.approx(width_shift, abs=1e-3)
