@@ -9,15 +9,9 @@ from scanfit.config.parameters import ParameterSection
 from scanfit.config.schema import AnalysisFile
 from scanfit.cost.parameters import Parameter, Parameters
 from scanfit.errors import InputError, Warn, about, nearest
-from scanfit.expressions import Expression, constant, parse
+from scanfit.expressions import Expression
 from scanfit.loading.definitions import open_formula
 from scanfit.models.vocabulary import Vocabulary, require_real
-
-
-def formula(given: float | str) -> Expression:
-    expression = parse(given) if isinstance(given, str) else constant(given)
-    expression.check_formula()
-    return expression
 
 
 def read_parameters(file: AnalysisFile, vocabulary: Vocabulary, warn: Warn) -> Parameters:
