@@ -18,6 +18,7 @@ class Look:
     label: str | None
     style: Mapping[str, str]
     observable: Observable | None = None
+    variable: str = ""  # of its spectrum
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,4 +8,5 @@ from scanfit.results.points import Observable
 def look_of(given: ChannelSection) -> Look:
     style = {key: value for key, value in given.style or () if value}
     observable = None if given.observable is None else Observable(**dict(given.observable))
-    return Look(given.label, style, observable)
+    spectrum = None if given.events is None else given.events.spectrum
+    return Look(given.label, style, observable, "" if spectrum is None else spectrum.variable or "")

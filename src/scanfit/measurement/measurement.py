@@ -1,5 +1,7 @@
 """Measured cross sections, and every uncertainty carried to them to first order."""
 
+from scanfit.measurement.shapes import shape_source, shape_source_name
+from scanfit.measurement.observations.fitted import FittedYields
 from collections.abc import Mapping
 from copy import copy
 from typing import Self
@@ -94,9 +96,18 @@ class Measurement:
         """The true inputs of a toy experiment, around the quoted ones."""
         layout = self.layout
         local = random.standard_normal((layout.sites.count, layout.index.local_count))
-        return Draw(local, random.standard_normal(layout.index.common_count))
+        common = random.standard_normal(layout.index.common_count)
+        # The shapes vary when the spectra are drawn and fitted again, and must not vary twice.
+        for name in self._shape_sources():
+            common[layout.index.of(name) - layout.index.local_count] = 0
+        return Draw(local, common)
 
-    def draw_outcome(self, sigma: Array, inputs: Draw, random: np.random.Generator) -> Self:
+    def _shape_sources(self) -> dict[str, str]:
+        """Each source that belongs to a fitted spectrum, with its channel."""
+        fitted = [name for name, it in self.observations.items() if isinstance(it, FittedYields)]
+        return {shape_source_name(it): it for it in fitted if shape_source_name(it) in self.layout.sources}
+
+    def draw_outcome(self, sigma: Array, inputs: Draw, random: np.random.Generator) -> "Measurement":
         """What a toy with the true `inputs` observes, if its cells have the cross sections `sigma`."""
         layout = self.layout
         expected = Response(layout, inputs).expected(sigma)
@@ -105,6 +116,12 @@ class Measurement:
             name: observation.redrawn(expected[layout.cells[name]], gaussians[layout.cells[name]], random)
             for name, observation in self.observations.items()
         }
+        shapes = {
+            source: shape_source(name, observations[name], layout.channels[name].needed, layout.sources[source].kind)
+            for source, name in self._shape_sources().items()
+        }
+        if shapes:
+            return Measurement(Layout(layout.scans, layout.channels, {**layout.sources, **shapes}), observations)
         other = copy(self)
         other._observe(observations)
         return other

@@ -1,5 +1,6 @@
 """The result of one fit."""
 
+from scanfit.results.spectra import Spectra
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -97,6 +98,8 @@ class Result(Displayed):
         The analysis file, the inputs' checksums and the versions.
     approximate_budgets : tuple of str
         The names whose budget is only a guide, because the fit is far from linear in them.
+    spectra : mapping of name to Spectra
+        The mass fits of each channel whose yields come from a spectrum.
     """
 
     title: str
@@ -118,6 +121,7 @@ class Result(Displayed):
     nuisances: Mapping[str, Nuisance]
     provenance: Provenance
     approximate_budgets: tuple[str, ...] = ()
+    spectra: Mapping[str, Spectra] = field(default_factory=dict)
 
     @property
     def free(self) -> tuple[str, ...]:

@@ -20,7 +20,10 @@ class Observable:
 
 @dataclass(frozen=True, eq=False)
 class ChannelResult:
-    """One channel at the best fit. Every array has an entry for each point used, in table order."""
+    """One channel at the best fit. Every array has an entry for each point used, in table order.
+
+    A field is None where it does not apply, and in results stored before it existed.
+    """
 
     scan: str
     rows: Indices  # of the scan's table, from 0
@@ -43,6 +46,21 @@ class ChannelResult:
     style: Mapping[str, str] = field(default_factory=dict)  # color, marker, scale ("log" or "linear")
     observable: Observable | None = None
     chi2: float | None = None  # this channel's share of the χ²
+    # For two-sided errors and for yields from a spectrum: `error` on each side. Both are positive.
+    error_down: Array | None = None
+    error_up: Array | None = None
+    # For a channel of events. The signal is the yield less the background and the cross-feed.
+    efficiency: Array | None = None
+    factor: Array | None = None
+    events: Array | None = None
+    events_error: Array | None = None
+    events_lower: Array | None = None  # to where −2 ln L has risen by 1; negative
+    events_upper: Array | None = None
+    significance: Array | None = None  # infinite for a count with no background
+    # 90% Bayesian upper limits. Those on cross sections have the point's systematics folded in.
+    events_limit: Array | None = None
+    cross_section_limit: Array | None = None
+    born_limit: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """The fitted line shapes on grids fine enough to draw."""
 
+from functools import partial
+from scanfit.fitting.outcome.deferred import DeferredMapping
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -24,26 +26,13 @@ AROUND_A_PEAK = np.sinh(np.linspace(-3, 3, 41))
 MOST_DATA_NODES = 200
 
 
-class Curves(Mapping[str, Curve]):
+def curves(minimum: Minimum, energies: Mapping[str, Array]) -> Mapping[str, Curve]:
     """Computed when first asked for: a curve costs more than the fit, and most fits are never drawn."""
 
-    def __init__(self, minimum: Minimum, energies: Mapping[str, Array]) -> None:
-        self._minimum, self._energies = minimum, energies
-        self._curves: dict[str, Curve] = {}
+    def curve(channel: str) -> Curve:
+        return _Tracer(minimum, channel, energies[channel]).curve()
 
-    def __getitem__(self, channel: str) -> Curve:
-        if channel not in self._curves:
-            self._curves[channel] = _Tracer(self._minimum, channel, self._energies[channel]).curve()
-        return self._curves[channel]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._energies)
-
-    def __len__(self) -> int:
-        return len(self._energies)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)
+    return DeferredMapping({channel: partial(curve, channel) for channel in energies})
 
 
 class _Tracer:

@@ -1,5 +1,6 @@
 """The per-point part of a result: channels, scans and fitted shifts."""
 
+from scanfit.fitting.outcome.yields import with_yields
 import numpy as np
 
 from scanfit.arrays import Array
@@ -30,7 +31,8 @@ def channel_results(
             except ModelError as error:
                 warn(f"Channel {name!r} has no Born cross sections: {error}.")
         divisor = None if correction is None else np.where(correction != 0, correction, np.nan)
-        results[name] = ChannelResult(
+        inputs = {key: it[layout.used][span] for key, it in layout.inputs.items() if channel.observes_events}
+        result = ChannelResult(
             scan=channel.scan,
             rows=layout.scans[channel.scan].rows[channel.used],
             energy=predictor.energy[span].copy(),
@@ -50,7 +52,10 @@ def channel_results(
             style=problem.looks[name].style,
             observable=problem.looks[name].observable,
             chi2=float(cost_shares[span].sum()),
+            efficiency=inputs.get("efficiency"),
+            factor=inputs.get("factor"),
         )
+        results[name] = with_yields(result, measurement, name)
     return results
 
 

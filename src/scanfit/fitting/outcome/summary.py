@@ -1,5 +1,6 @@
 """Turns a minimum into a result, with a warning for all that a reader of it should know."""
 
+from scanfit.fitting.outcome.yields import spectra
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,7 +14,7 @@ from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome import goodness
 from scanfit.fitting.outcome.advice import advise
 from scanfit.fitting.outcome.budget import Budget, budget
-from scanfit.fitting.outcome.curves import Curves
+from scanfit.fitting.outcome.curves import curves
 from scanfit.fitting.outcome.estimates import estimates_of, with_minos
 from scanfit.fitting.outcome.linear_fit import LinearFit
 from scanfit.fitting.outcome.points import channel_results, nuisances, scan_results
@@ -83,11 +84,12 @@ def summarise(
         budget=shares.shares,
         sources=problem.source_kinds,
         channels=channels,
-        curves=Curves(minimum, {name: channel.energy for name, channel in channels.items()}),
+        curves=curves(minimum, {name: channel.energy for name, channel in channels.items()}),
         scans=scan_results(layout, linear.fitted),
         nuisances=nuisances(layout, linear.fitted),
         provenance=problem.provenance,
         approximate_budgets=shares.approximate,
+        spectra=spectra(problem),
     )
 
 

@@ -69,6 +69,10 @@ class Observation(ABC):
         """What HESSE should see near `expected`: a corner's curvature says nothing about an error."""
         return self
 
+    def shape_shifts(self) -> dict[str, Array]:
+        """Common shifts (values, k) that belong to this outcome, by the input that they move."""
+        return {}
+
     def has_few_events(self) -> bool:
         """Whether a χ² is a poor guide to the likelihood's minimum."""
         return False

@@ -1,0 +1,63 @@
+"""Upper limits from a point's likelihood, smeared with the Gaussian errors of all its other inputs."""
+
+import numpy as np
+
+from scanfit.arrays import Array
+from scanfit.spectra import Intervals
+from scanfit.spectra.intervals import CREDIBILITY
+
+# With a larger relative error, a normalisation of 0 is so likely that a flat prior gives no limit.
+LARGEST_RELATIVE_ERROR = 0.35
+# The smearing is followed for this many standard deviations, but no further than to this share of the scale.
+REACH, SMALLEST_SCALE = 5.0, 0.2
+NEGLIGIBLE_RISE = 60.0
+YIELD_NODES, SIGNAL_NODES = 201, 301
+# For a smearing that is finer than the yields' grid, on which the likelihood is then smooth.
+_PULLS, _PULL_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+
+
+def folded_limit(intervals: Intervals, constant: Array, per_event: Array) -> Array:
+    """The limit (points,) on the signal s that the quoted inputs would give; NaN where there is none.
+
+    The true signal is s + Σ ν (constant + per_event · s), for unit Gaussians ν. Both arrays have the shape
+    (points, shifts).
+    """
+    limits = intervals.events_limit.copy()
+    variances = np.array([np.sum(a * b, axis=1) for a, b in [(constant, constant), (2 * constant, per_event), (per_event, per_event)]])
+    if not variances.any():
+        return limits
+    low, high = intervals.curve[0][:, [0, -1]].T
+    yields = np.linspace(low - REACH * np.sqrt(variances[0]) * (low == 0), high, YIELD_NODES)
+    yields = np.linspace(_lowest_possible(intervals, yields), high, YIELD_NODES)
+    rises = intervals.rise(yields)
+    heights = np.exp((rises.min(axis=0) - rises) / 2)
+    for point in np.flatnonzero(variances.any(axis=0) & np.isfinite(limits)):
+        limits[point] = _limit(yields[:, point], heights[:, point], variances[:, point])
+    return limits
+
+
+def _lowest_possible(intervals: Intervals, yields: Array) -> Array:
+    """The first of each point's `yields` (nodes, points) at which the likelihood is not negligible."""
+    rises = np.nan_to_num(intervals.rise(yields), nan=np.inf)
+    matters = rises < rises.min(axis=0) + NEGLIGIBLE_RISE
+    lowest: Array = yields[np.argmax(matters, axis=0), np.arange(yields.shape[1])]
+    return lowest
+
+
+def _limit(yields: Array, heights: Array, variance: Array) -> float:
+    """`variance` has the coefficients of 1, s and s² in the variance of the smearing."""
+    absolute, relative = np.sqrt(variance[[0, 2]])
+    if relative > LARGEST_RELATIVE_ERROR:
+        return np.nan
+    low = max(yields[0] - REACH * absolute, 0) / (1 + REACH * relative)
+    high = (yields[-1] + REACH * absolute) / max(1 - REACH * relative, SMALLEST_SCALE)
+    # Denser at the low end, since the range is drawn out by a long tail.
+    signals = low + (high - low) * np.linspace(0, 1, SIGNAL_NODES) ** 2
+    widths = np.sqrt(np.maximum(np.polynomial.polynomial.polyval(signals, variance), 0))[:, None]
+    step = yields[1] - yields[0]
+    smeared = np.interp(signals[:, None] + widths * _PULLS, yields, heights, 0, 0) @ _PULL_WEIGHTS
+    wide = widths[:, 0] > step
+    kernel = np.exp(-(((yields - signals[wide, None]) / widths[wide]) ** 2) / 2) / widths[wide]
+    smeared[wide] = np.trapezoid(kernel * heights, dx=step)
+    area = np.concatenate([[0], np.cumsum((smeared[1:] + smeared[:-1]) * np.diff(signals))])
+    return float(np.interp(CREDIBILITY * area[-1], area, signals))
