@@ -7,24 +7,31 @@ import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tomli_w
 
 from scanfit.arrays import Array
+from scanfit.config.quantities import SidesSection
 from scanfit.config.validation import parse_toml
 from scanfit.errors import InputError, ScanfitError
 from scanfit.loading.assembly import Assembled, Origin, assemble
-from scanfit.loading.quantities import Measured
+from scanfit.loading.quantities import Measured, Slot
 from scanfit.parallel import Serial, no_progress
-from scanfit.readers.inputs import Inputs, is_object_reference
+from scanfit.readers.inputs import is_object_reference
 from scanfit.readers.table import Table
 from scanfit.storage.folders import replace_files
 from scanfit.storage.root_bytes import Tree, root_file
 
+if TYPE_CHECKING:
+    from scanfit.loading.spectra import ReadSpectrum
+    from scanfit.spectra import Histogram
+
 ANALYSIS, DATA = "analysis.toml", "reduced.root"
 SEAL = "# Unedited, the text above has the checksum "
+# In errors of a cross section.
+REFIT_TOLERANCE = 1e-2
 
 Columns = dict[str, Array | list[str]]
 
@@ -69,8 +76,15 @@ def _confirm(original: Assembled, files: Mapping[str, bytes]) -> None:
         replace_files({Path(name, file): content for file, content in files.items()})
         again = assemble(parse_toml(files[ANALYSIS].decode()), Origin(Path(name)), Serial(), no_progress)
     one, other = original.problem.measurement, again.problem.measurement
-    if not all(
-        np.array_equal(getattr(one, it), getattr(other, it)) for it in ("sigma", "shifts", "energy_shifts")
+    # The edges of a spectrum's bins are stored to rounding, so its fit can end a hair away.
+    refitted = any(measured.spectrum is not None for measured in original.quantities.values())
+    allowed = REFIT_TOLERANCE * refitted * np.linalg.norm(one.shifts, axis=1)
+    used = one.layout.used
+    if not (
+        one.shifts.shape == other.shifts.shape
+        and (np.abs(one.sigma - other.sigma)[used] <= allowed).all()
+        and (np.abs(one.shifts - other.shifts).max(axis=1) <= allowed).all()
+        and np.array_equal(one.energy_shifts, other.energy_shifts)
     ):
         raise ScanfitError(
             "the reduced analysis would not give the same cross sections, so it was not written"
@@ -89,9 +103,8 @@ class _Reduction:
         assembled, settings = self._assembled, self._settings
         settings["scans"] = {name: settings["scans"][name] for name in assembled.rows.scans}
         self._keep_columns()
-        with Inputs(assembled.origin.folder, lambda _: None) as inputs:
-            for measured in assembled.quantities.values():
-                self._keep_quantity(measured, inputs)
+        for measured in assembled.quantities.values():
+            self._keep_quantity(measured)
         self._keep_systematics()
         self._keep_definitions()
         self._keep_code()
@@ -144,32 +157,58 @@ class _Reduction:
         self._tables[owner][name] = np.where(self._assembled.rows.points[owner].needed, values, np.nan)
         return name
 
-    def _keep_quantity(self, measured: Measured, inputs: Inputs) -> None:
-        slot, read = measured.slot, measured.read
-        given, first = slot.given, np.argmax(slot.points.needed)
-        if not (
-            given.ntuple
-            or read.errors is not None
-            or any(map(_is_outside, (given.value, given.error)))
-            or given.covariance is not None
-        ):
+    def _keep_quantity(self, measured: Measured) -> None:
+        slot, given = measured.slot, measured.slot.given
+        if measured.spectrum is not None:
+            quantity: dict[str, object] = {"spectrum": self._kept_spectrum(slot, measured.spectrum)}
+        elif _needs_outside(measured):
+            quantity = self._kept_numbers(measured)
+        else:
             return
-
-        def kept(name: str, values: Array) -> float | str:
-            constant = read.single and np.ptp(values[slot.points.needed]) == 0
-            return float(values[first]) if constant else self._new_column(slot.owner, name, values)
-
-        quantity: dict[str, object] = {"value": kept(slot.name, read.values)}
-        if measured.errors is not None:
-            quantity["error"] = kept(f"{slot.name}_error", measured.errors)
-        if isinstance(given.covariance, str):
-            key, edges = f"covariances/{len(self._objects)}", np.arange(slot.points.rows + 1.0)
-            self._objects[key] = (inputs.matrix(given.covariance), edges, edges)
-            quantity["covariance"] = f"{DATA}:{key}"
-        elif given.covariance is not None:
-            quantity["covariance"] = given.covariance.tolist()
         quantity |= {name: getattr(given, name) for name in ("unit", "kind") if getattr(given, name)}
         _set(self._settings[slot.section][slot.owner], slot.name, quantity)
+
+    def _kept_numbers(self, measured: Measured) -> dict[str, object]:
+        slot, read, needed = measured.slot, measured.read, measured.slot.points.needed
+
+        def kept(ending: str, values: Array) -> float | str:
+            if read.single and np.ptp(values[needed]) == 0:
+                return float(values[needed][0])
+            return self._new_column(slot.owner, slot.name + ending, values)
+
+        quantity: dict[str, object] = {"value": kept("", read.values)}
+        if measured.errors is not None:
+            quantity["error"] = kept("_error", measured.errors)
+        if measured.sides is not None:
+            down, up = measured.sides
+            quantity["error"] = {
+                "down": kept("_down", down),
+                "up": kept("_up", up),
+                "mean": quantity["error"],
+            }
+        if measured.sideband_scale is not None:
+            quantity["scale"] = kept("_scale", measured.sideband_scale)
+        if measured.covariance is not None:
+            key, edges = f"covariances/{len(self._objects)}", np.arange(slot.points.rows + 1.0)
+            self._objects[key] = (measured.covariance, edges, edges)
+            quantity["covariance"] = f"{DATA}:{key}"
+        return quantity
+
+    def _kept_spectrum(self, slot: Slot, read: "ReadSpectrum") -> dict[str, Any]:
+        """The spectrum with histograms in place of its ntuples, so that its shapes can still be changed."""
+        spectrum: dict[str, Any] = self._settings[slot.section][slot.owner][slot.name]["spectrum"]
+        numbers = self._new_column(slot.owner, "point", np.cumsum(slot.points.needed).astype(float))
+        backgrounds = spectrum["background"]
+        shapes = [spectrum["signal"], *(backgrounds if isinstance(backgrounds, list) else [backgrounds])]
+        for section, histograms in zip([spectrum, *shapes], [read.histograms, *read.templates], strict=True):
+            if histograms is None:
+                continue
+            for name in "ntuple", "cut", "weight", "variable":
+                section.pop(name, None)
+            folder = f"spectra/{len(self._objects)}"
+            self._objects |= {f"{folder}/point_{n}": _as_hist(it) for n, it in enumerate(histograms, 1)}
+            section["histogram"] = f"{DATA}:{folder}/point_{{{numbers}:d}}"
+        return spectrum
 
     def _keep_systematics(self) -> None:
         for name, systematic in self._assembled.systematics.items():
@@ -235,8 +274,32 @@ class _Reduction:
                     component["function"] = f"{Path(file).name}:{function}"
 
 
-def _is_outside(source: object) -> bool:
-    return isinstance(source, str) and is_object_reference(source)
+def _needs_outside(measured: Measured) -> bool:
+    """Whether the quantity as it is written needs more than the plain columns of its table."""
+    given = measured.slot.given
+    return (
+        given.ntuple is not None
+        or measured.read.errors is not None
+        or measured.sides is not None
+        or isinstance(given.error, SidesSection)
+        or given.covariance is not None
+        or any(map(_is_outside, (given.value, given.error, given.scale)))
+    )
+
+
+def _is_outside(value: object) -> bool:
+    return isinstance(value, str) and is_object_reference(value)
+
+
+def _as_hist(histogram: "Histogram") -> object:
+    import boost_histogram as bh
+
+    low, high, bins = histogram.edges[0], histogram.edges[-1], len(histogram.weights)
+    even = np.allclose(histogram.edges, np.linspace(low, high, bins + 1), rtol=0, atol=1e-12 * (high - low))
+    axis = bh.axis.Regular(bins, low, high) if even else bh.axis.Variable(histogram.edges)
+    filled = bh.Histogram(axis, storage=bh.storage.Weight())
+    filled[...] = np.column_stack([histogram.weights, histogram.squared_weights])
+    return filled
 
 
 def _set(section: dict[str, Any], quantity: str, value: object) -> None:

@@ -10,7 +10,7 @@ from support import CASES, needs_cases
 
 # The folder also holds cases of features that do not exist yet. Add each when it passes; never drop one.
 PASSING = [
-    "besiii-hc/averaged.toml",
+    "besiii-hc",
     "besiii-jpsi",
     "besiii-phieta",
     "besiii-pipijpsi",

@@ -64,13 +64,8 @@ RETURNED = SimpleNamespace(
 PUBLIC = dict([*public_objects(scanfit, "scanfit"), *public_objects(RETURNED, "returned")])
 
 
-INCOMPLETE = {"returned.ChannelResult", "returned.Curve", "returned.ScanResult"}
-
-
 @pytest.mark.parametrize("name", PUBLIC)
 def test_a_public_name_is_documented(name):
-    if name in INCOMPLETE and faults(PUBLIC[name]):
-        pytest.xfail("its attributes are not all described")
     assert faults(PUBLIC[name]) == []
 
 

@@ -7,20 +7,21 @@ from support import PROJECT
 
 SOURCE = PROJECT / "src" / "scanfit"
 SHARED = {"arrays", "errors", "uncertainty", "units", "version", "parallel"}
-NUMERICS = {"expressions", "physics", "measurement", "models", "cost"}
+NUMERICS = {"expressions", "physics", "spectra", "measurement", "models", "cost"}
 MAY_IMPORT = {
     "expressions": set(),
     "physics": set(),
     "config": set(),
     "readers": {"expressions"},
     "models": {"expressions", "physics"},
-    "measurement": set(),
+    "spectra": {"expressions"},
+    "measurement": {"spectra"},
     "cost": {"expressions", "measurement", "models"},
     "results": set(),
     "fitting": NUMERICS | {"results"},
     "studies": NUMERICS | {"results", "fitting"},
-    "storage": {"results", "reporting"},
-    "reporting": {"results", "storage"},
+    "storage": {"results"},
+    "reporting": {"results"},
     "loading": NUMERICS | {"config", "readers", "fitting", "results"},
 }
 

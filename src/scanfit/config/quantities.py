@@ -14,11 +14,25 @@ from scanfit.config.fields import (
     given_values,
 )
 from scanfit.config.section import Kind, Section, key
+from scanfit.config.spectrum import SpectrumSection
+
+
+class SidesSection(Section):
+    down: ValueField = key("The error towards lower values, as a positive number.", ...)
+    up: ValueField = key("The error towards higher values.", ...)
+    mean: ValueField | None = key("What the χ² methods use; by default the mean of the two.")
+
+
+def _error(given: Any) -> Any:
+    return SidesSection.model_validate(given) if isinstance(given, Mapping) else given_values(given)
+
+
+ErrorField = Annotated[Any, BeforeValidator(_error, json_schema_input_type=SidesSection | ValueField)]
 
 
 class Quantity(Section):
     value: ValueField | None = key("A number, a list, an expression of columns or 'file.root:object'.")
-    error: ValueField | None = key("Independent for a per-point value, common for a single number.")
+    error: ErrorField | None = key("Independent for a per-point value, common for a single number.")
     covariance: Matrix | None = key("A matrix with a row for each row of the table.")
     unit: str | None = key("Of the value, its error and its absolute systematics.")
     bin: Bin | None = key("One bin of a histogram, by label or by ROOT's number.")
@@ -27,6 +41,8 @@ class Quantity(Section):
     cut: str | None = key("Which entries count, in TTreeFormula syntax.")
     weight: Formula | None = key("The weight of an entry.")
     generated: ValueField | None = key("The denominator of an efficiency; by default all entries.")
+    scale: ValueField | None = key("Makes a background a Poisson count in a sideband, times this.")
+    spectrum: SpectrumSection | None = key("Takes the events from a fit to a distribution at each point.")
     _bare: bool = PrivateAttr(False)
 
     @property

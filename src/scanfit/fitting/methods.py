@@ -31,6 +31,8 @@ ROUGH_TOLERANCE = 0.3
 POOR_CHI2_PER_NDF, POOR_CHI2_MARGIN = 3, 20
 # How often a fit is repeated for a finer integration, and for better nuisance parameters.
 MOST_REFINEMENTS, MOST_NUISANCE_RESTARTS = 4, 3
+# The same for a likelihood whose corners have stopped the fit short.
+MOST_SMOOTHINGS = 3
 
 
 class Fitter:
@@ -200,4 +202,24 @@ class Fitter:
             if not cost.restart(minimum.theta):
                 break
             minimum = minimise(cost, minimum.theta, minimum.scale)
-        return minimum
+        return _with_smooth_errors(cost, minimum)
+
+
+def _with_smooth_errors(cost: Likelihood, minimum: Minimum) -> Minimum:
+    """The likelihood of two-sided errors has corners, and a minimum often lies on one.
+
+    HESSE would take that corner for a small error, or fail. So it is run on a cost that is the same at the
+    minimum, but smooth.
+    """
+    with suppress(ModelError):
+        for _ in range(MOST_SMOOTHINGS):
+            smooth = cost.without_corners(minimum.theta)
+            if smooth is cost:
+                break
+            found = minimise(smooth, minimum.theta, minimum.scale)
+            value = cost(found.theta)
+            if abs(value - found.value) < NOTABLY_LOWER and value < minimum.value + NOTABLY_LOWER:
+                return replace(found, cost=cost, value=value)
+            # A corner had stopped the first minimisation short.
+            minimum = minimise(cost, found.theta, found.scale)
+    return minimum

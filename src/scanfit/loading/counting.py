@@ -1,7 +1,8 @@
-"""Yields and efficiencies from ntuples: all requests go out together, so that each file is read once."""
+"""Yields and efficiencies as sums over the entries of ntuples."""
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,38 +10,82 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import Expression, constant, parse
-from scanfit.loading.quantities import Slot
-from scanfit.loading.table_rows import require
+from scanfit.loading.quantities import Measured, Slot, complete
+from scanfit.loading.table_rows import TableRows, require
 from scanfit.loading.values import Values, read_values
-from scanfit.parallel import Executor, Progress
 from scanfit.readers.binomial import binomial_variance
 from scanfit.readers.inputs import Inputs
+from scanfit.units import Units
 
 if TYPE_CHECKING:
     from scanfit.readers.ntuples import CountRequest, Counts
 
 
-def count(
-    slots: Sequence[Slot], inputs: Inputs, executor: Executor, warn: Warn, progress: Progress
-) -> list[Values]:
-    from scanfit.readers.ntuples import count_ntuples
+class PlainCount:
+    """A quantity that is the sum of the weights that pass a cut, or that sum over the generated events."""
 
-    generated = [_generated(slot, inputs) for slot in slots]
-    requests = [_request(slot, inputs) for slot in slots]
-    counts = count_ntuples(requests, executor, warn, progress)
-    for slot, request, counted in zip(slots, requests, counts, strict=True):
-        if request.cut and "==" in request.cut.text:
-            _warn_of_rounding(slot, request.cut, counted.passed, warn)
-    return [_values(*each) for each in zip(slots, requests, counts, generated, strict=True)]
+    def __init__(self, slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> None:
+        self._slot, self._inputs, self._units, self._warn = slot, inputs, units, warn
+        self._generated, given = _generated(slot, inputs), slot.given
+        request = count_request(
+            slot.key,
+            slot.points,
+            inputs,
+            given.ntuple or (),
+            optional_formula(f"{slot.key}.cut", given.cut),
+            optional_formula(f"{slot.key}.weight", given.weight),
+        )
+        self.requests = [replace(request, totals=slot.is_fraction and given.generated is None)]
+
+    def measured(self, counts: Sequence["Counts"]) -> Measured:
+        slot, request = self._slot, self.requests[0]
+        warn_of_rounding(request, slot.points, counts[0], self._warn)
+        values = _values(slot, request, counts[0], self._generated)
+        return complete(slot, values, self._inputs, self._units, self._warn)
 
 
-def _warn_of_rounding(slot: Slot, cut: Expression, passed: Array, warn: Warn) -> None:
-    for name in sorted(_columns_in(slot, cut)):
+def optional_formula(key: str, text: str | float | None) -> Expression | None:
+    """A cut or a weight; None if it is absent or blank."""
+    if isinstance(text, float):
+        return constant(text)
+    with about(key):
+        return parse(text) if text and text.strip() else None
+
+
+def count_request(
+    key: str,
+    points: TableRows,
+    inputs: Inputs,
+    ntuple: Sequence[str],
+    cut: Expression | None,
+    weight: Expression | None,
+) -> "CountRequest":
+    """For the needed rows. `key` is the table that holds `ntuple`, `cut` and `weight`."""
+    from scanfit.readers.ntuples import CountRequest
+
+    with about(f"{key}.ntuple"):
+        rows = np.flatnonzero(points.needed).tolist()
+        samples = [inputs.trees([points.fill(path, row) for path in ntuple]) for row in rows]
+    return CountRequest(
+        key=key,
+        samples=samples,
+        cut=cut,
+        weight=weight,
+        column_names=points.names,
+        column=lambda name: points.column(name)[points.needed],
+        totals=False,
+    )
+
+
+def warn_of_rounding(request: "CountRequest", points: TableRows, counts: "Counts", warn: Warn) -> None:
+    if request.cut is None or "==" not in request.cut.text:
+        return
+    for name in sorted(columns_in(points, request.cut)):
         with suppress(InputError):
-            values = slot.points.column(name)[slot.points.needed]
-            if ((passed == 0) & (values != values.astype(np.float32))).any():
+            values = points.column(name)[points.needed]
+            if ((counts.passed == 0) & (values != values.astype(np.float32))).any():
                 warn(
-                    f"{slot.key}.cut counts nothing at some points. If it compares {name!r} with a float "
+                    f"{request.key}.cut counts nothing at some points. If it compares {name!r} with a float "
                     "branch by ==, the two differ by rounding; write abs(a - b) < tolerance."
                 )
 
@@ -52,31 +97,6 @@ def _generated(slot: Slot, inputs: Inputs) -> Values | None:
         generated = read_values(slot.given.generated, slot.points, inputs)
         require(generated.values > 0, generated.values, slot.points.needed, "is not above 0")
     return generated
-
-
-def _request(slot: Slot, inputs: Inputs) -> "CountRequest":
-    from scanfit.readers.ntuples import CountRequest
-
-    given, points = slot.given, slot.points
-    with about(f"{slot.key}.ntuple"):
-        rows = np.flatnonzero(points.needed).tolist()
-        samples = [inputs.trees([points.fill(path, row) for path in given.ntuple or ()]) for row in rows]
-
-    def expression(name: str, text: str | float | None) -> Expression | None:
-        if isinstance(text, float):
-            return constant(text)
-        with about(f"{slot.key}.{name}"):
-            return parse(text) if text and text.strip() else None
-
-    return CountRequest(
-        key=slot.key,
-        samples=samples,
-        cut=expression("cut", given.cut),
-        weight=expression("weight", given.weight),
-        column_names=points.names,
-        column=lambda name: points.column(name)[points.needed],
-        totals=slot.is_fraction and given.generated is None,
-    )
 
 
 def _values(slot: Slot, request: "CountRequest", counts: "Counts", generated: Values | None) -> Values:
@@ -91,7 +111,7 @@ def _values(slot: Slot, request: "CountRequest", counts: "Counts", generated: Va
     shared = None
     if (
         counts.varies
-        and not _columns_in(slot, request.cut, request.weight)
+        and not columns_in(slot.points, request.cut, request.weight)
         and len(set(request.samples)) < len(request.samples)
     ):
         shared = "the same sample"
@@ -114,6 +134,6 @@ def _values(slot: Slot, request: "CountRequest", counts: "Counts", generated: Va
     return Values(ratio, single, np.sqrt(np.maximum(variance, 0)), shared=shared)
 
 
-def _columns_in(slot: Slot, *formulas: Expression | None) -> set[str]:
+def columns_in(points: TableRows, *formulas: Expression | None) -> set[str]:
     names = {name.removeprefix("point.") for formula in formulas if formula for name in formula.names}
-    return names & slot.points.asked.keys()
+    return names & points.asked.keys()

@@ -8,6 +8,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.config.schema import AnalysisFile
 from scanfit.errors import InputError, Warn
+from scanfit.loading.observations import observation_of
 from scanfit.loading.quantities import Measured
 from scanfit.loading.selection import Selection
 from scanfit.loading.systematics import Size, Systematic
@@ -16,8 +17,6 @@ from scanfit.measurement.layout import Layout
 from scanfit.measurement.luminosity import without_luminosity
 from scanfit.measurement.measurement import Measurement
 from scanfit.measurement.observations.base import Observation
-from scanfit.measurement.observations.counts import Counts
-from scanfit.measurement.observations.gaussian import GaussianValues
 from scanfit.measurement.parts import (
     OBSERVED_OFFSET,
     OBSERVED_SCALE,
@@ -27,6 +26,7 @@ from scanfit.measurement.parts import (
     Scan,
     Source,
 )
+from scanfit.measurement.shapes import shape_source, shape_source_name
 
 OBSERVED = ("events", "cross_section")
 
@@ -56,7 +56,9 @@ def build_measurement(
             included = file.channels[name].includes_luminosity
             sigma, scan = _along_scan(observed, rows), scans[channel.scan]
             sources |= _own_without_luminosity(name, included, sigma, channel, scan, sources, warn)
-        observations[name] = _observation(observed, channel, sources)
+        noise = _noise(sources.get(f"{name}.{observed.slot.name}"), channel)
+        observations[name] = observation_of(observed, noise, quantities.get((name, "background")), warn)
+        sources |= _source_of_shapes(observed, observations[name], channel, sources)
     return Measurement(Layout(scans, channels, sources), observations)
 
 
@@ -89,15 +91,23 @@ def _channel(name: str, rows: Selection, quantities: Quantities) -> Channel:
     )
 
 
-def _observation(observed: Measured, channel: Channel, sources: Mapping[str, Source]) -> Observation:
-    slot = observed.slot
-    values = observed.values[slot.points.needed]
-    if observed.plain_counts:
-        return Counts(values)
-    own = sources.get(f"{slot.owner}.{slot.name}")
+def _noise(own: Source | None, channel: Channel) -> Array | None:
+    """The independent part of the observed values' own error, along the channel's cells."""
     if own is None or own.own_to is None:
-        return GaussianValues(values, np.zeros(len(values)))
-    return GaussianValues(values, own.shifts[slot.owner, OBSERVED_OFFSET].local[channel.needed])
+        return None
+    return own.shifts[own.own_to, OBSERVED_OFFSET].local[channel.needed]
+
+
+def _source_of_shapes(
+    observed: Measured, observation: Observation, channel: Channel, sources: Mapping[str, Source]
+) -> dict[str, Source]:
+    """The source of a spectrum's shared shape parameters, if any were fitted."""
+    if not any(shifts.size for shifts in observation.shape_shifts().values()):
+        return {}
+    slot, name = observed.slot, shape_source_name(observed.slot.owner)
+    if name in sources:
+        raise InputError(f"{slot.key}.spectrum: another source of uncertainty is called {name}; rename one")
+    return {name: shape_source(slot.owner, observation, channel.needed, slot.given.kind or "statistical")}
 
 
 def _sources_of_quantities(rows: Selection, quantities: Quantities, warn: Warn) -> dict[str, Source]:
@@ -109,11 +119,12 @@ def _sources_of_quantities(rows: Selection, quantities: Quantities, warn: Warn) 
         if f"{owner}.{name}" in sources:
             raise InputError(f"{measured.slot.key}: another source of uncertainty has this name; rename one")
         where = rows.points[owner].needed[rows.points[rows.scan_of[owner]].needed]
-        observed = name in OBSERVED
+        observed, sideband = name in OBSERVED, measured.sideband_scale is not None
         sources[f"{owner}.{name}"] = Source(
-            kind=measured.slot.given.kind or ("statistical" if observed else "systematic"),
+            kind=measured.slot.given.kind or ("statistical" if observed or sideband else "systematic"),
             shifts={(owner, OBSERVED_OFFSET if observed else name): correlations.placed(uncertainty, where)},
-            own_to=owner if observed else None,
+            own_to=owner if observed or sideband else None,
+            sideband=sideband,
         )
     return sources
 

@@ -1,12 +1,13 @@
 """A quantity's values with their own uncertainty, checked for what that quantity can be."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scanfit.arrays import Array, Mask
-from scanfit.config.quantities import Quantity
+from scanfit.config.quantities import Quantity, SidesSection
 from scanfit.errors import InputError, Warn, about
 from scanfit.loading.covariance_files import in_order_of_points, unit_factor
 from scanfit.loading.declared_units import check_declared_units
@@ -18,8 +19,11 @@ from scanfit.readers.columns import ASYMMETRIC
 from scanfit.readers.inputs import Inputs
 from scanfit.readers.references import shown
 from scanfit.readers.sides import Sides, unequal_sides
-from scanfit.results.points import Uncertainty
+from scanfit.uncertainty import Uncertainty
 from scanfit.units import Units
+
+if TYPE_CHECKING:
+    from scanfit.loading.spectra import ReadSpectrum
 
 NTUPLE_KEYS = ("cut", "weight", "generated")
 # The likelihood uses both sides of the errors of these. For other quantities they are averaged.
@@ -58,10 +62,15 @@ class Measured:
     factor: float
     # The downward and the upward error of each row, in the unit of `errors`; None if they do not differ.
     sides: Sides | None = None
+    # For a background that was counted in a sideband: what turns the counts in `read` into the background.
+    sideband_scale: Array | None = None
+    spectrum: "ReadSpectrum | None" = None
 
     @property
     def values(self) -> Array:
-        return np.where(self.slot.points.needed, self.read.values * self.factor, 0.0)
+        """In the unit of the analysis, and 0 in the rows that are not needed."""
+        scale = self.factor if self.sideband_scale is None else self.sideband_scale
+        return np.where(self.slot.points.needed, self.read.values * scale, 0.0)
 
     @property
     def plain_counts(self) -> bool:
@@ -76,6 +85,10 @@ class Measured:
                 return correlations.from_covariance(matrix, lambda text: warn(f"{key}.covariance: {text}."))
         if self.plain_counts:
             return correlations.independent(np.sqrt(np.maximum(self.values[needed], 1)))
+        if self.sideband_scale is not None:
+            return correlations.independent(
+                (self.sideband_scale * np.maximum(self.read.values, 1) ** 0.5)[needed]
+            )
         if self.errors is None:
             return None
         shared = self.read.single and needed.sum() > 1
@@ -87,6 +100,13 @@ class Measured:
 def check_keys(slot: Slot) -> None:
     """Refuse keys of a quantity that do not go together."""
     given = slot.given
+    if given.spectrum is not None:
+        _check_beside(
+            slot, "spectrum", "events", ("value", "error", "covariance", "bin", "generated", "scale")
+        )
+        return
+    if given.scale is not None:
+        _check_beside(slot, "scale", "background", ("error", "covariance", "weight"))
     if (given.value is None) == (given.ntuple is None):
         raise InputError(f"{slot.key}: give either value or ntuple")
     if given.error is not None and given.covariance is not None:
@@ -101,6 +121,16 @@ def check_keys(slot: Slot) -> None:
     for name, reason in misplaced.items():
         if getattr(given, name) is not None:
             raise InputError(f"{slot.key}.{name}: {reason}")
+
+
+def _check_beside(slot: Slot, name: str, quantity: str, excluded: tuple[str, ...]) -> None:
+    """The key `name` belongs to one quantity only, and rules out some other keys."""
+    if slot.name != quantity:
+        raise InputError(f"{slot.key}.{name}: this key belongs to {quantity} only")
+    why = {"spectrum": "whose fit gives the yields and their errors", "scale": "which declares plain counts"}
+    for other in excluded:
+        if getattr(slot.given, other) is not None:
+            raise InputError(f"{slot.key}.{other}: this cannot go with {name}, {why[name]}")
 
 
 def read_value(slot: Slot, inputs: Inputs) -> Values:
@@ -134,9 +164,11 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
     with about(f"{slot.key}.unit"):
         factor = units.factor(slot.name, given.unit)
     check_declared_units(slot.key, read, slot.name, given.unit, units, warn, has_unit_key=True)
+    if given.scale is not None:
+        return _sideband(slot, read, inputs, warn)
     errors = sides = covariance = None
     if given.covariance is not None:
-        slot, covariance = _read_covariance(slot, inputs, units, warn)
+        covariance = _read_covariance(slot, inputs, units, warn)
     elif given.error is not None:
         errors, sides = _given_errors(slot, inputs, units, warn)
     else:
@@ -158,20 +190,39 @@ def complete(slot: Slot, read: Values, inputs: Inputs, units: Units, warn: Warn)
     return measured
 
 
-def _read_covariance(slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> tuple[Slot, Array]:
-    """The matrix in the order and the unit of the values, and a slot that gives this same matrix."""
+def _sideband(slot: Slot, read: Values, inputs: Inputs, warn: Warn) -> Measured:
+    needed = slot.points.needed
+    with about(f"{slot.key}.scale"):
+        scale = read_values(slot.given.scale, slot.points, inputs).values
+        require(scale > 0, scale, needed, "is not above 0")
+    with about(slot.key):
+        whole = (read.values >= 0) & (read.values % 1 == 0)
+        require(whole, read.values, needed, "is no count; beside scale, give the sideband's events unscaled")
+        _refuse_one_count_for_all(read, needed)
+    if read.shared:
+        warn(f"{slot.key}: several points read {read.shared}, but their sidebands count as independent.")
+    return Measured(slot, read, None, None, 1.0, sideband_scale=np.where(needed, scale, 0.0))
+
+
+def _refuse_one_count_for_all(read: Values, needed: Mask) -> None:
+    if read.single and needed.sum() > 1:
+        raise InputError(
+            f"the same {read.values[needed][0]:g} events would be counted at all {needed.sum()} points; "
+            "give each point its own, by a list, a column, {column} in the path or a column in the cut"
+        )
+
+
+def _read_covariance(slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> Array:
+    """The matrix in the order and the unit of the values."""
     key, given = f"{slot.key}.covariance", slot.given.covariance
     with about(key):
         if isinstance(given, str):
             matrix = _arranged(
                 given, slot, inputs, units, lambda text: warn(f"{key}: {shown(given)}: {text}.")
             )
-            if not np.array_equal(matrix, inputs.matrix(given)):
-                # A reduction copies the elements of the file, without the labels and the unit.
-                slot = replace(slot, given=slot.given.model_copy(update={"covariance": matrix}))
         else:
             matrix = np.asarray(given)
-        return slot, checked_covariance(matrix, slot.points.needed, lambda text: warn(f"{key}: {text}."))
+        return checked_covariance(matrix, slot.points.needed, lambda text: warn(f"{key}: {text}."))
 
 
 def _arranged(reference: str, slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> Array:
@@ -185,11 +236,28 @@ def _arranged(reference: str, slot: Slot, inputs: Inputs, units: Units, warn: Wa
 
 def _given_errors(slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> tuple[Array, Sides | None]:
     """What the key `error` gives, and its two sides if they differ."""
-    key, needed = f"{slot.key}.error", slot.points.needed
+    key, given = f"{slot.key}.error", slot.given.error
+    if not isinstance(given, SidesSection):
+        return _read_errors(key, given, slot, inputs, units, warn)
+    down = _read_errors(f"{key}.down", given.down, slot, inputs, units, warn)[0]
+    up = _read_errors(f"{key}.up", given.up, slot, inputs, units, warn)[0]
+    mean = (down + up) / 2
+    if given.mean is not None:
+        mean = _read_errors(f"{key}.mean", given.mean, slot, inputs, units, warn)[0]
+    return mean, _checked_sides((down, up), slot.points.needed)
+
+
+def _read_errors(
+    key: str, given: object, slot: Slot, inputs: Inputs, units: Units, warn: Warn
+) -> tuple[Array, Sides | None]:
     with about(key):
-        read = _read_error(slot, inputs)
+        try:
+            read = read_values(given, slot.points, inputs, slot.given.bin)
+        except InputError:
+            # The value's bin serves the error only if that is a histogram too.
+            read = read_values(given, slot.points, inputs)
         errors, sides = read.as_errors or (read.values, None)
-        checked = _checked_errors(errors, needed), _checked_sides(sides, needed)
+        checked = _checked_errors(errors, slot.points.needed), _checked_sides(sides, slot.points.needed)
     check_declared_units(key, read, slot.name, slot.given.unit, units, warn)
     return checked
 
@@ -200,14 +268,6 @@ def _checked_sides(sides: Sides | None, needed: Mask) -> Sides | None:
         return None
     down, up = (np.where(needed, _checked_errors(side, needed), 0.0) for side in sides)
     return unequal_sides(down, up)
-
-
-def _read_error(slot: Slot, inputs: Inputs) -> Values:
-    try:
-        return read_values(slot.given.error, slot.points, inputs, slot.given.bin)
-    except InputError:
-        # The value's bin serves the error only if that is a histogram too.
-        return read_values(slot.given.error, slot.points, inputs)
 
 
 def _checked_errors(errors: Array, needed: Mask) -> Array:
@@ -246,10 +306,6 @@ def _check_values(measured: Measured, warn: Warn) -> None:
 def _check_counts(measured: Measured, warn: Warn) -> None:
     slot, values, needed = measured.slot, measured.read.values, measured.slot.points.needed
     require(values >= 0, values, needed, "is no count of events; a subtracted yield needs its error")
-    if measured.read.single and needed.sum() > 1:
-        raise InputError(
-            f"the same {values[needed][0]:g} events would be counted at all {needed.sum()} points; "
-            "give each point its own, by a list, a column, {column} in the path or a column in the cut"
-        )
+    _refuse_one_count_for_all(measured.read, needed)
     if (values[needed] % 1).any():
         warn(f"{slot.key} has no error, so it is taken as plain counts, but it is not whole numbers.")

@@ -52,6 +52,16 @@ class HistogramRequest:
     axis: bh.axis.Regular
 
 
+@dataclass(frozen=True, eq=False)
+class ReadSpectrum:
+    """A fitted spectrum, with each point's histograms that went into it."""
+
+    fitted: FittedSpectrum
+    histograms: list[Histogram]
+    # By the shape's place, the signal being first; None for a shape that is no template.
+    templates: list[list[Histogram] | None]
+
+
 class SpectrumPlan:
     """A spectrum whose keys have been checked. Its points are the rows that `rows.needed` marks.
 
@@ -92,7 +102,7 @@ class SpectrumPlan:
         self._columns = read_columns(self._arguments, self._parameters, rows, self._energies)
         self.requests = self._requests(quantity)
 
-    def fit(self, filled: Mapping[str, tuple[Array, Array]], inputs: Inputs) -> FittedSpectrum:
+    def fit(self, filled: Mapping[str, tuple[Array, Array]], inputs: Inputs) -> ReadSpectrum:
         """Fit the spectra. A fit that fails is an error, and a doubtful one is warned of.
 
         Parameters
@@ -113,7 +123,8 @@ class SpectrumPlan:
             self._warn(
                 f"{self._key}: no point has any event between {low:g} and {high:g}; is the range right?"
             )
-        components = tuple(self._component(name, counted, inputs) for name in self._shapes)
+        templates = {name: self._template(name, counted, inputs) for name in self._shapes}
+        components = tuple(self._component(name, it) for name, it in templates.items())
         model = SpectrumModel(components, self._parameters, self._columns)
         check_starts(model, bins, self._arguments, self._point)
         with about(self._key):
@@ -123,7 +134,7 @@ class SpectrumPlan:
             if problem.failed:
                 raise InputError(f"{self._key}{where}: {problem.message}")
             self._warn(f"{self._key}{where}: {problem.message}.")
-        return fitted
+        return ReadSpectrum(fitted, spectra, list(templates.values()))
 
     def _point(self, point: int) -> str:
         return f"W = {self._energies[point]:.7g} (row {self._needed[point] + 1})"
@@ -186,16 +197,21 @@ class SpectrumPlan:
                         raise InputError(f"the range holds {count} of its bins, too few for {needed} yields")
         return spectra
 
-    def _component(self, name: str, counted: Mapping[str, list[Histogram]], inputs: Inputs) -> Component:
-        given, arguments = self._shapes[name], tuple(self._arguments[name].values())
-        if given.shape != "template":
-            return shape_of(given, arguments)
+    def _template(
+        self, name: str, counted: Mapping[str, list[Histogram]], inputs: Inputs
+    ) -> list[Histogram] | None:
+        given = self._shapes[name]
         if given.histogram is None:
-            histograms = counted[name]
-        else:
-            with about(f"{name}.histogram"):
-                references = self._references(given.histogram)
-                histograms = [_read_histogram(it, inputs, needs_errors=False) for it in references]
+            return counted.get(name)
+        with about(f"{name}.histogram"):
+            return [
+                _read_histogram(it, inputs, needs_errors=False) for it in self._references(given.histogram)
+            ]
+
+    def _component(self, name: str, histograms: list[Histogram] | None) -> Component:
+        given, arguments = self._shapes[name], tuple(self._arguments[name].values())
+        if histograms is None:
+            return shape_of(given, arguments)
         low, high = self._given.range
         for point, it in enumerate(histograms):
             if not min(it.weights[(it.edges[1:] > low) & (it.edges[:-1] < high)].sum(), it.weights.sum()) > 0:

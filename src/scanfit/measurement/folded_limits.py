@@ -23,7 +23,12 @@ def folded_limit(intervals: Intervals, constant: Array, per_event: Array) -> Arr
     (points, shifts).
     """
     limits = intervals.events_limit.copy()
-    variances = np.array([np.sum(a * b, axis=1) for a, b in [(constant, constant), (2 * constant, per_event), (per_event, per_event)]])
+    variances = np.array(
+        [
+            np.sum(a * b, axis=1)
+            for a, b in [(constant, constant), (2 * constant, per_event), (per_event, per_event)]
+        ]
+    )
     if not variances.any():
         return limits
     low, high = intervals.curve[0][:, [0, -1]].T

@@ -1,17 +1,16 @@
 """Measured cross sections, and every uncertainty carried to them to first order."""
 
-from scanfit.measurement.shapes import shape_source, shape_source_name
-from scanfit.measurement.observations.fitted import FittedYields
 from collections.abc import Mapping
 from copy import copy
-from typing import Self
 
 import numpy as np
 
 from scanfit.arrays import Array, Mask
 from scanfit.measurement.layout import Layout
 from scanfit.measurement.observations.base import Observation
+from scanfit.measurement.observations.fitted import FittedYields
 from scanfit.measurement.response import Response
+from scanfit.measurement.shapes import shape_source, shape_source_name
 from scanfit.measurement.shifts import Draw
 from scanfit.measurement.unfolding import Unfolding
 
@@ -117,11 +116,15 @@ class Measurement:
             for name, observation in self.observations.items()
         }
         shapes = {
-            source: shape_source(name, observations[name], layout.channels[name].needed, layout.sources[source].kind)
+            source: shape_source(
+                name, observations[name], layout.channels[name].needed, layout.sources[source].kind
+            )
             for source, name in self._shape_sources().items()
         }
         if shapes:
-            return Measurement(Layout(layout.scans, layout.channels, {**layout.sources, **shapes}), observations)
+            return Measurement(
+                Layout(layout.scans, layout.channels, {**layout.sources, **shapes}), observations
+            )
         other = copy(self)
         other._observe(observations)
         return other

@@ -1,6 +1,5 @@
 """What each point of a counted channel says about its own signal, with no line shape."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -53,9 +52,10 @@ class Signal:
         unit = 1 / self._events_per_sigma
         constant = self._shifts_at_zero.copy()
         per_event = self._response_at(unit)[1] - constant
-        counted_already = [f"{self._channel}.events", shape_source_name(self._channel)]
-        for places in [self._background_places, *(layout.index.of(it) for it in counted_already if it in layout.sources)]:
-            constant[:, places] = per_event[:, places] = 0
+        own = [f"{self._channel}.events", shape_source_name(self._channel)]
+        counted_already = [place for name in own if name in layout.sources for place in layout.index.of(name)]
+        counted_already += self._background_places
+        constant[:, counted_already] = per_event[:, counted_already] = 0
         return unit * folded_limit(self.intervals, constant, per_event)
 
     @property
@@ -65,7 +65,7 @@ class Signal:
         return layout.index.of(name).tolist() if is_statistical else []
 
     def _response_at(self, own_sigma: Array | float) -> tuple[Array, Array]:
-        """The expected yields (cells,) and their shifts (cells, shifts), with the other channels as measured."""
+        """The expected yields and their shifts (cells, shifts), with the other channels as measured."""
         sigma, response = self._measurement.sigma.copy(), self._measurement.response
         sigma[self._cells] = own_sigma
         return response.expected(sigma)[self._cells], response.shifts(sigma, None)[self._cells]

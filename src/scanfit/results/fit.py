@@ -1,6 +1,5 @@
 """The result of one fit."""
 
-from scanfit.results.spectra import Spectra
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.results.displayed import Displayed
 from scanfit.results.points import ChannelResult, Curve, Nuisance, ScanResult, covariance_of
+from scanfit.results.spectra import Spectra
 from scanfit.units import Units
 
 if TYPE_CHECKING:

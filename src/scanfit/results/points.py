@@ -22,42 +22,77 @@ class Observable:
 class ChannelResult:
     """One channel at the best fit. Every array has an entry for each point used, in table order.
 
-    A field is None where it does not apply, and in results stored before it existed.
+    A field is None where it does not apply, and in a result that was stored before the field existed.
+
+    Attributes
+    ----------
+    scan : str
+        The scan that the channel belongs to.
+    rows : array of int
+        Each point's row in the scan's table, counted from 0.
+    energy, energy_error : array
+        The centre-of-mass energy.
+    cross_section, error : array
+        The measured value. The error has all sources but the energy.
+    model, slope : array
+        The fitted value after radiation and spread, and its derivative by the energy.
+    pull : array
+        How far a point lies from what all other points predict for it, in standard deviations. It is NaN
+        where that has no meaning.
+    uncertainties, energy_uncertainties : mapping of source to Uncertainty
+        Of the cross section and of the energy.
+    predicted_uncertainties : mapping of source to Uncertainty
+        Under chi2-predicted: the uncertainties evaluated at the prediction, which the fit used.
+    correction, born_cross_section, born_error : array
+        With radiation or spread: the model over its Born term, and the data divided by that.
+    label, style, observable
+        As in the analysis file.
+    chi2 : float
+        This channel's share of the χ².
+    error_down, error_up : array
+        For two-sided errors and for yields from a spectrum: `error` on each side. Both are positive.
+    efficiency, factor : array
+        For a channel of events, as are all the following.
+    events, events_error : array
+        The signal, which is the yield less the background and the cross-feed, and its statistical error.
+    events_lower, events_upper : array
+        The distances at which −2 ln L has risen by 1. The first is negative.
+    significance : array
+        Of the signal at each point. It is infinite for a count with no background.
+    events_limit : array
+        The 90% Bayesian upper limit on the signal.
+    cross_section_limit, born_limit : array
+        The same on the cross sections, with the point's systematic errors folded in.
     """
 
     scan: str
-    rows: Indices  # of the scan's table, from 0
+    rows: Indices
     energy: Array
     energy_error: Array
     cross_section: Array
-    error: Array  # without the energy term
+    error: Array
     model: Array
     slope: Array
-    pull: Array  # how far a point lies from what all other points predict for it, in standard deviations
-    uncertainties: Mapping[str, Uncertainty]  # of the measured cross section, by source
-    energy_uncertainties: Mapping[str, Uncertainty]  # of the energy, by source
-    # Under chi2-predicted: the uncertainties evaluated at the prediction, which the fit used.
+    pull: Array
+    uncertainties: Mapping[str, Uncertainty]
+    energy_uncertainties: Mapping[str, Uncertainty]
     predicted_uncertainties: Mapping[str, Uncertainty] | None = None
-    # With radiation or spread: observed model over Born model, and the data divided by that.
     correction: Array | None = None
     born_cross_section: Array | None = None
     born_error: Array | None = None
     label: str | None = None
-    style: Mapping[str, str] = field(default_factory=dict)  # color, marker, scale ("log" or "linear")
+    style: Mapping[str, str] = field(default_factory=dict)
     observable: Observable | None = None
-    chi2: float | None = None  # this channel's share of the χ²
-    # For two-sided errors and for yields from a spectrum: `error` on each side. Both are positive.
+    chi2: float | None = None
     error_down: Array | None = None
     error_up: Array | None = None
-    # For a channel of events. The signal is the yield less the background and the cross-feed.
     efficiency: Array | None = None
     factor: Array | None = None
     events: Array | None = None
     events_error: Array | None = None
-    events_lower: Array | None = None  # to where −2 ln L has risen by 1; negative
+    events_lower: Array | None = None
     events_upper: Array | None = None
-    significance: Array | None = None  # infinite for a count with no background
-    # 90% Bayesian upper limits. Those on cross sections have the point's systematics folded in.
+    significance: Array | None = None
     events_limit: Array | None = None
     cross_section_limit: Array | None = None
     born_limit: Array | None = None
@@ -65,18 +100,38 @@ class ChannelResult:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A channel's fitted line shape on a rising grid that resolves its peaks. NaN where it has no value."""
+    """A channel's fitted line shape on a rising grid that resolves its peaks. NaN where it has no value.
+
+    Attributes
+    ----------
+    energy, value, error : array
+        The error comes from the parameters' covariance.
+    components : mapping of name to array
+        The parts of the model that have a name.
+    born : array or None
+        The model without radiation and spread, if it has either.
+    """
 
     energy: Array
     value: Array
     error: Array
     components: Mapping[str, Array]
-    born: Array | None = None  # without radiation and spread, if the model has either
+    born: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class ScanResult:
-    """A scan's points, and how far the fit moved each one's energy and luminosity, in their units."""
+    """A scan's points, in the units of the analysis.
+
+    Attributes
+    ----------
+    rows : array of int
+        Each point's row in the table, counted from 0.
+    energy, energy_error, energy_shift : array
+        The quoted energy with its error, and how far the fit moved it.
+    luminosity, luminosity_error, luminosity_shift : array or None
+        The same for the luminosity, if the scan has one.
+    """
 
     rows: Indices
     energy: Array

@@ -64,7 +64,7 @@ class CountOverBackground:
         """
         with np.errstate(all="ignore"):
             has_sideband = self.scale > 0
-            background = np.where(has_sideband, self._of_sideband(expected), self._of_gaussian(expected))
+            background = self.best_background(expected)
             term, force, stiffness = np.where(
                 has_sideband, self._sideband_term(background), self._gaussian_term(background)
             )
@@ -77,6 +77,11 @@ class CountOverBackground:
             slope = np.where(follows, -force, 1 - np.where(seen, self.count / mean, 0))
             in_series = np.where(background > 0, 1 / (1 / own_stiffness + 1 / stiffness), own_stiffness)
             return rise, 2 * slope, 2 * np.where(follows, stiffness, in_series)
+
+    def best_background(self, signal: Array) -> Array:
+        """The most likely true background, if the signal is `signal`."""
+        with np.errstate(all="ignore"):
+            return np.where(self.scale > 0, self._of_sideband(signal), self._of_gaussian(signal))
 
     def _of_gaussian(self, signal: Array) -> Array:
         """The best background for this signal."""

@@ -1,15 +1,14 @@
 """The fitted line shapes on grids fine enough to draw."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
-from scanfit.fitting.outcome.deferred import DeferredMapping
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import ModelError
 from scanfit.fitting.minimiser.minimum import Minimum
+from scanfit.fitting.outcome.deferred import DeferredMapping
 from scanfit.results.points import Curve
 
 MOST_POINTS = 1500
@@ -48,8 +47,14 @@ class _Tracer:
         }
 
     def curve(self) -> Curve:
-        energy, value = self._refined(*self._first_grid())
-        return Curve(energy, value, self._error(energy, value), self._components(energy), self._born(energy))
+        energy, value = self._first_grid()
+        if self._part.model.convolved:
+            # A peak of the Born term can be far narrower than the one that is observed.
+            energy = _refined(self._born, energy, self._born(energy), MOST_POINTS // 2)[0]
+            value = self._value(energy, self._values)
+        energy, value = _refined(partial(self._value, values=self._values), energy, value, MOST_POINTS)
+        born = self._born(energy) if self._part.model.convolved else None
+        return Curve(energy, value, self._error(energy, value), self._components(energy), born)
 
     def _error(self, energy: Array, value: Array) -> Array:
         minimum, parameters = self._minimum, self._minimum.cost.parameters
@@ -74,10 +79,8 @@ class _Tracer:
 
         return dict(zip(names, _where_defined(evaluate, energy, (len(names),)), strict=True)) if names else {}
 
-    def _born(self, energy: Array) -> Array | None:
+    def _born(self, energy: Array) -> Array:
         model = self._part.model
-        if not model.convolved:
-            return None
         return _where_defined(
             lambda at: self._evaluator.born(model, at, self._values, self._columns_at(at)), energy
         )
@@ -97,23 +100,6 @@ class _Tracer:
         kept = np.isfinite(value) | ((energy >= first) & (energy <= last))
         return energy[kept], value[kept]
 
-    def _refined(self, energy: Array, value: Array) -> tuple[Array, Array]:
-        """Halve each interval across which a straight line misses the curve."""
-        coarse = np.arange(len(energy) - 1)
-        for _ in range(MOST_HALVINGS):
-            if not len(coarse) or len(energy) + len(coarse) > MOST_POINTS:
-                break
-            middle = (energy[coarse] + energy[coarse + 1]) / 2
-            found = self._value(middle, self._values)
-            floor = FLOOR * np.max(np.abs(np.nan_to_num(value)))
-            sags = np.abs(found - (value[coarse] + value[coarse + 1]) / 2) > SAG * (np.abs(found) + floor)
-            split = coarse[sags]
-            energy = np.insert(energy, split + 1, middle[sags])
-            value = np.insert(value, split + 1, found[sags])
-            left = split + np.arange(len(split))
-            coarse = np.sort(np.concatenate([left, left + 1]))
-        return energy, value
-
     def _columns_at(self, energy: Array) -> dict[str, Array]:
         """A column is known at the points only; between them it is drawn smooth, without overshoot."""
         if not self._columns or len(self._knots) < 3:
@@ -129,6 +115,26 @@ class _Tracer:
         return _where_defined(
             lambda at: self._evaluator.evaluate(self._part.model, at, values, self._columns_at(at))[0], energy
         )
+
+
+def _refined(
+    function: Callable[[Array], Array], energy: Array, value: Array, most_points: int
+) -> tuple[Array, Array]:
+    """Halve each interval across which a straight line misses the curve."""
+    coarse = np.arange(len(energy) - 1)
+    for _ in range(MOST_HALVINGS):
+        if not len(coarse) or len(energy) + len(coarse) > most_points:
+            break
+        middle = (energy[coarse] + energy[coarse + 1]) / 2
+        found = function(middle)
+        floor = FLOOR * np.max(np.abs(np.nan_to_num(value)))
+        sags = np.abs(found - (value[coarse] + value[coarse + 1]) / 2) > SAG * (np.abs(found) + floor)
+        split = coarse[sags]
+        energy = np.insert(energy, split + 1, middle[sags])
+        value = np.insert(value, split + 1, found[sags])
+        left = split + np.arange(len(split))
+        coarse = np.sort(np.concatenate([left, left + 1]))
+    return energy, value
 
 
 def _where_defined(function: Callable[[Array], Array], energy: Array, rows: tuple[int, ...] = ()) -> Array:

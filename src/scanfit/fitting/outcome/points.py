@@ -1,11 +1,11 @@
 """The per-point part of a result: channels, scans and fitted shifts."""
 
-from scanfit.fitting.outcome.yields import with_yields
 import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import ModelError, Warn
 from scanfit.fitting.methods import Fitter
+from scanfit.fitting.outcome.yields import with_yields
 from scanfit.measurement.layout import Layout
 from scanfit.measurement.shifts import Draw
 from scanfit.results.points import ChannelResult, Nuisance, ScanResult

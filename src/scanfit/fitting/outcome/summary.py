@@ -1,6 +1,5 @@
 """Turns a minimum into a result, with a warning for all that a reader of it should know."""
 
-from scanfit.fitting.outcome.yields import spectra
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +19,7 @@ from scanfit.fitting.outcome.linear_fit import LinearFit
 from scanfit.fitting.outcome.points import channel_results, nuisances, scan_results
 from scanfit.fitting.outcome.propagation import Reported, reported
 from scanfit.fitting.outcome.pulls import pulls_after, pulls_at_start
+from scanfit.fitting.outcome.yields import spectra
 from scanfit.fitting.problem import Problem
 from scanfit.results.check import Check
 from scanfit.results.fit import Estimate, Result

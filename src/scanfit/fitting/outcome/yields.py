@@ -71,7 +71,9 @@ def spectra(problem: Problem) -> Mapping[str, Spectra]:
     layout = problem.measurement.layout
     return DeferredMapping(
         {
-            name: partial(_spectra, it.spectrum, layout.used[layout.cells[name]], problem.looks[name].variable)
+            name: partial(
+                _spectra, it.spectrum, layout.used[layout.cells[name]], problem.looks[name].variable
+            )
             for name, it in problem.measurement.observations.items()
             if isinstance(it, FittedYields)
         }

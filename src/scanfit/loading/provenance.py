@@ -1,0 +1,53 @@
+"""What tells one analysis from another: a fingerprint of its content, and the versions that read it."""
+
+import hashlib
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+
+from scanfit.config.schema import AnalysisFile
+from scanfit.cost.prediction import ChannelModel
+from scanfit.loading.model_fingerprint import described_models
+from scanfit.measurement.measurement import Measurement
+from scanfit.measurement.observations.two_sided import TwoSidedValues
+from scanfit.models import Vocabulary
+from scanfit.version import __version__
+
+
+def fingerprint(
+    file: AnalysisFile,
+    vocabulary: Vocabulary,
+    measurement: Measurement,
+    models: Mapping[str, ChannelModel],
+    code: list[str],
+) -> str:
+    described: list[object] = [
+        file.units,
+        code,
+        [(name, given.value) for name, given in file.derived.items()],
+    ]
+    for name, given in file.parameters.items():
+        value = given.value if given.fixed or given.constraint else None
+        described.append((name, value, given.fixed, given.min, given.max, given.constraint))
+    described += described_models(file, vocabulary)
+    digest = hashlib.sha256(repr(described).encode())
+    arrays = [
+        measurement.layout.inputs["energy"],
+        measurement.sigma,
+        measurement.shifts,
+        measurement.energy_shifts,
+    ]
+    for observation in measurement.observations.values():
+        if isinstance(observation, TwoSidedValues):
+            arrays += [observation.down, observation.up]
+    for array in arrays + [column for entry in models.values() for column in entry.columns.values()]:
+        # To seven digits or so: another machine's rounding does not make another analysis.
+        digest.update(array.astype("<f4").tobytes())
+    return digest.hexdigest()[:16]
+
+
+@cache
+def versions() -> Mapping[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "iminuit", "uproot", "awkward")}
+    return {"scanfit": __version__, "python": platform.python_version(), **libraries}
