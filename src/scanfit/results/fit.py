@@ -11,6 +11,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.results.displayed import Displayed
 from scanfit.results.points import ChannelResult, Curve, Nuisance, ScanResult, covariance_of
+from scanfit.results.radiation import BornShape, EfficiencyCurve
 from scanfit.results.spectra import Spectra
 from scanfit.units import Units
 
@@ -100,6 +101,10 @@ class Result(Displayed):
         The names whose budget is only a guide, because the fit is far from linear in them.
     spectra : mapping of name to Spectra
         The mass fits of each channel whose yields come from a spectrum.
+    efficiency_curves : mapping of name to tuple of EfficiencyCurve
+        For each channel whose efficiency follows the line shape: the curve of each of its points.
+    born_shapes : mapping of name to BornShape
+        For each channel with radiation or spread: the line shape to give to a generator.
     """
 
     title: str
@@ -122,6 +127,8 @@ class Result(Displayed):
     provenance: Provenance
     approximate_budgets: tuple[str, ...] = ()
     spectra: Mapping[str, Spectra] = field(default_factory=dict)
+    efficiency_curves: Mapping[str, tuple[EfficiencyCurve, ...]] = field(default_factory=dict)
+    born_shapes: Mapping[str, BornShape] = field(default_factory=dict)
 
     @property
     def free(self) -> tuple[str, ...]:

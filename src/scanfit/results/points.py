@@ -63,6 +63,11 @@ class ChannelResult:
         The 90% Bayesian upper limit on the signal.
     cross_section_limit, born_limit : array
         The same on the cross sections, with the point's systematic errors folded in.
+    efficiency_correction_error : array
+        With radiation or spread, for any channel: the error of efficiency × correction that follows from
+        the parameters' covariance. It is not part of `error` or `born_error`.
+    vacuum_factor, bare_cross_section, bare_error, bare_limit : array
+        If the channel has a `vacuum_factor`: the Born cross section, its error and its limit divided by it.
     """
 
     scan: str
@@ -96,6 +101,11 @@ class ChannelResult:
     events_limit: Array | None = None
     cross_section_limit: Array | None = None
     born_limit: Array | None = None
+    efficiency_correction_error: Array | None = None
+    vacuum_factor: Array | None = None
+    bare_cross_section: Array | None = None
+    bare_error: Array | None = None
+    bare_limit: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
