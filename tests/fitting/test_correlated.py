@@ -58,6 +58,11 @@ def test_a_polynomial_in_w(low, high, degree, accuracy, method):
     assert np.abs((values_of(result) - exact.values) / exact.errors).max() < accuracy
     assert_allclose(errors_of(result), exact.errors, rtol=accuracy)
     assert result.derived["middle"].error == pytest.approx(exact.covariance[0, 0] ** 0.5, rel=accuracy)
+    assert result.totals["a1"]["statistical"] == pytest.approx(exact.errors[1], rel=accuracy)
+    assert not result.approximate_budgets
+    curve = result.curves["c"]
+    powers = np.vander((curve.energy - exact.middle) / (high - exact.middle), degree + 1, increasing=True)
+    assert_allclose(curve.error, np.sum(powers @ exact.covariance * powers, axis=1) ** 0.5, rtol=2 * accuracy)
 
 
 @pytest.mark.parametrize("degree", [2, 3])
@@ -125,3 +130,27 @@ def test_a_counted_peak_on_a_cubic_fits_as_with_an_offset(background, method):
     assert plain.chi2 == pytest.approx(offset.chi2, abs=2e-3)
     assert np.abs((values_of(plain) - values_of(offset)) / errors_of(offset))[3:].max() < 0.01
     assert_allclose(errors_of(plain)[3:], errors_of(offset)[3:], rtol=5e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("plain", "centred", "start"),
+    [
+        ("a * {0}**-b", "a * ({0} / 3097)**-b", {"a": 5e7, "b": 2}),
+        ("a * exp(-b * {0})", "a * exp(-b * ({0} - 3097))", {"a": {"value": 40, "min": 0}, "b": 6e-4}),
+    ],
+)
+def test_a_bent_valley_fits_as_about_the_middle_of_the_scan(plain, centred, start, method):
+    W = np.linspace(3090, 3104, 15)
+    values = np.random.default_rng(0).normal(5 * (3097 / W) ** 2, ERROR)
+
+    def fitted(formula, start):
+        settings = given(formula.format("W"), values, ERROR, start, W, derived={"at": formula.format(3100)})
+        return fit(settings, method=method)
+
+    result, expected = fitted(plain, start), fitted(centred, start | {"a": 5})
+    assert result.valid
+    assert result.chi2 == pytest.approx(expected.chi2, abs=1e-4)
+    assert result.parameters["b"].error == pytest.approx(expected.parameters["b"].error, rel=5e-3)
+    assert result.derived["at"].error == pytest.approx(expected.derived["at"].error, rel=5e-3)
+    assert_allclose(result.curves["c"].error[[0, -1]], expected.curves["c"].error[[0, -1]], rtol=5e-3)

@@ -10,6 +10,8 @@ from scanfit.fitting.methods import Fitter
 from scanfit.parallel import Serial, no_progress
 from scanfit.studies.solutions.identity import same_solution
 from scanfit.studies.solutions.listing import solutions
+from scanfit.studies.solutions.search import Search
+from scanfit.studies.solutions.symmetries import Symmetries
 
 W = np.linspace(3950, 4650, 36)
 MASSES, WIDTHS, PHASES = [4080, 4290, 4480], [90, 60, 120], [0, 1.9, -0.8]
@@ -120,3 +122,13 @@ def test_a_shifted_fit_is_told_from_the_other_solution():
     for result, expected in (one, True), (other, False):
         shifted = dict(zip(one.free, values_of(result) + nominal.errors + turn, strict=True))
         assert same_solution(fitter.problem, nominal, shifted) == expected
+
+
+def test_the_search_gives_up_on_a_model_that_cannot_describe_the_data():
+    """Every start ends somewhere else in the flat valley of a · b, and none comes near the data."""
+    fitter = Fitter(scanfit.Analysis(given("a * b", [1, 9, 1, 9], 0.1, {"a": 1, "b": 2}))._problem)
+    symmetries = Symmetries(fitter.predictor, fitter.problem.models.values())
+    symmetries.same = lambda one, other, errors: False
+    search = Search(fitter, symmetries, Serial(), no_progress)
+    search.run(None, 0)
+    assert (search.tried, search.complete) == (193, False)

@@ -11,6 +11,7 @@ from scanfit.cost.differences import derivatives_along
 from scanfit.fitting.minimiser.decorrelation import step_along_axes
 from scanfit.fitting.minimiser.descent import Descent, descend, difference_steps
 from scanfit.fitting.minimiser.failures import failure_of
+from scanfit.fitting.minimiser.logarithm import settle_in_logarithm
 from scanfit.fitting.minimiser.settling import Round, settle
 from scanfit.fitting.minimiser.slices import Slicer, lower_minimum
 
@@ -103,8 +104,12 @@ def minimise(cost: Cost, start: Array, scale: Array | None = None) -> Minimum:
 def finish(cost: Cost, descent: Descent, restarts: int = MOST_RESTARTS) -> Minimum:
     """From the end of a descent over all parameters to a minimum with errors."""
     last = settle(cost, descent)
+    if straightened := settle_in_logarithm(cost, last):
+        last, failure = straightened, None
+    else:
+        failure = failure_of(cost, last)
     best, scale = Trial(last.polished.theta, last.polished.value), last.descent.scale
-    failure, covariance = failure_of(cost, last), _hesse_covariance(last)
+    covariance = _hesse_covariance(last)
     slicer = Slicer(cost, best, scale, covariance, last.rounding)
     for index in last.roles.at_limit:
         covariance[index, index] = np.nan if failure else _error_at_limit(slicer, index) ** 2

@@ -5,6 +5,7 @@ from contextlib import closing
 from functools import partial
 
 import numpy as np
+from scipy.special import chdtrc
 
 from scanfit.arrays import Array
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
@@ -21,6 +22,9 @@ LEAST_STARTS, MOST_STARTS = 1 + 3 * STARTS_A_ROUND, 1 + 20 * STARTS_A_ROUND
 # The search ends after this many rounds with no new best solution, if each was reached this often.
 # A further solution would then hardly have stayed hidden.
 QUIET_ROUNDS, ENOUGH_HITS = 2, 3
+# A model that cannot describe the data has ever new runaways and no solution. The search gives up on it if
+# the p-value is below this, the lowest end point is not clean, and so many rounds have brought no lower χ².
+POOR_FIT, FRUITLESS_ROUNDS = 1e-3, 4
 # More best solutions than this are a flat valley, not interference.
 MOST_BEST = 64
 # Of the end points that are not clean, this many are followed up, within this χ² of the lowest of them.
@@ -53,6 +57,7 @@ class Search:
         The analysis' own start comes first, and then the θ in `also_from`, which are not counted.
         """
         random, quiet_rounds = np.random.default_rng(seed), 0
+        lowest_by_round: list[float] = []
         most = starts or MOST_STARTS
         given = [self._fitter.problem.parameters.start, *also_from]
         for end in descend_from(self._fitter, self._symmetries, given, staged=False):
@@ -60,6 +65,7 @@ class Search:
         self.tried = 1
         while self.tried < most:
             before = self.leading()
+            lowest_by_round.append(self.found[0].value if self.found else np.inf)
             # Past the least number, nobody knows when the search will end; so the worst case is shown.
             expected = starts or (LEAST_STARTS if self.tried < LEAST_STARTS else most)
             self._random_round(min(STARTS_A_ROUND, most - self.tried), random, expected)
@@ -70,7 +76,7 @@ class Search:
             quiet_rounds = quiet_rounds + 1 if set(leading) <= set(before) else 0
             long_enough = quiet_rounds >= QUIET_ROUNDS and self.tried >= LEAST_STARTS
             self.complete = long_enough and all(end.hits >= ENOUGH_HITS for end in leading)
-            if self.complete and starts is None:
+            if starts is None and (self.complete or self._is_fruitless(lowest_by_round)):
                 break
         self._progress("Starts", self.tried, self.tried)
 
@@ -84,6 +90,14 @@ class Search:
         unclean = [end for end in low if not end.clean and end.hits >= least_hits]
         unclean = [end for end in unclean if end.value < unclean[0].value + UNCLEAN_RANGE][:MOST_UNCLEAN]
         return [end for end in low if end.clean or end in unclean] or self.found[:1]
+
+    def _is_fruitless(self, lowest_by_round: list[float]) -> bool:
+        """`lowest_by_round` has the lowest χ² before each round so far."""
+        if len(lowest_by_round) < FRUITLESS_ROUNDS or not self.found or self.found[0].clean:
+            return False
+        lowest = self.found[0].value
+        has_fallen = lowest < lowest_by_round[-FRUITLESS_ROUNDS] - EQUALLY_GOOD
+        return not has_fallen and bool(chdtrc(self._fitter.problem.ndf, lowest) < POOR_FIT)
 
     def _random_round(self, count: int, random: np.random.Generator, expected: int) -> None:
         leading = self.leading()
