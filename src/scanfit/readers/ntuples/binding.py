@@ -1,6 +1,6 @@
 """Giving each name of a cut its meaning in one tree."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from scanfit.errors import InputError, about, nearest
@@ -35,6 +35,7 @@ class Binder:
         self._open_aliases: list[str] = []
         self._aliases: dict[str, Node] = {}
         self.in_tree: set[str] = set()  # the names that the tree answered
+        self.doubts: list[str] = []  # warnings about names that could mean two things
 
     def cut(self, tree: Node) -> Node:
         bound = self._bind(tree)
@@ -62,21 +63,22 @@ class Binder:
             elif isinstance(node, Size):
                 bound[node] = self._size(node.name)
             else:
-                bound[node] = node.with_operands(operands)
+                bound[node] = node.with_operands(_with_chars_as_text(operands))
                 _check_operands(bound[node])
             if bound[node].depth > MAX_DEPTH + 1:
                 raise InputError(f"with its aliases it is nested more than {MAX_DEPTH} levels deep")
         _check_number(bound[tree])
         return bound[tree]
 
-    def _leaf(self, name: str, *, any_member: bool = False) -> Leaf | None:
-        leaf = None if name.startswith(POINT_PREFIX) else self._branches.find(name, any_member=any_member)
+    def _leaf(self, name: str, find: Callable[[str], Leaf | None]) -> Leaf | None:
+        leaf = None if name.startswith(POINT_PREFIX) else find(name)
         if leaf is not None:
+            self.doubts += self._branches.doubts(name)
             self.in_tree.add(name)
         return leaf
 
     def _name(self, name: str, indices: list[Node]) -> Node:
-        if (leaf := self._leaf(name)) is not None:
+        if (leaf := self._leaf(name, self._branches.find)) is not None:
             return _variable(name, leaf, indices, in_alias=bool(self._open_aliases))
         column = name.removeprefix(POINT_PREFIX)
         meaning: Node
@@ -117,7 +119,7 @@ class Binder:
         return self._aliases[name]
 
     def _size(self, name: str) -> Node:
-        leaf = self._leaf(name, any_member=True)
+        leaf = self._leaf(name, self._branches.find_sized)
         if leaf is None:
             raise InputError(f"there is no branch {name!r}{nearest(name, self._branches.names)}")
         if not leaf.shape:
@@ -162,6 +164,16 @@ def _check_index(name: str, index: Node, size: int | None, leaf: Leaf) -> None:
 
 def _is_flat_list(node: Node) -> bool:
     return isinstance(node, Variable) and node.leaf.shape == (None,) and not node.has_computed_index
+
+
+def _with_chars_as_text(operands: list[Node]) -> list[Node]:
+    """As in ROOT, an array of char is a text where it is compared with one, and numbers elsewhere."""
+    if not (operands and isinstance(operands[-1], Text)):
+        return operands
+    left = operands[0]
+    if isinstance(left, Variable) and left.leaf.is_chars and left.loop_levels:
+        return [Variable(left.name, left.leaf.as_text()), *operands[1:]]
+    return operands
 
 
 def _is_text(node: Node) -> bool:

@@ -79,11 +79,18 @@ class _Account:
             if formula is not None:
                 yield f"{self.request.key}.{part}", formula
 
-    def check_names(self, warn: Warn) -> None:
+    def check_names(self, surveys: Mapping[TreeFile, Survey], warn: Warn) -> None:
+        filled = {file: bound for file, bound in self.bound.items() if surveys[file].entries}
+        faults = [bound.fault for bound in self.bound.values() if bound.fault]
+        if faults and len(faults) == len(self.bound):
+            raise InputError(faults[0])
+        first_with = {doubt: file for file, bound in reversed(filled.items()) for doubt in bound.doubts}
+        for doubt, file in first_with.items():
+            warn(f"{self.request.key}: {shown(file)}: {doubt}")
         for key, formula in self._formulas():
             for name in sorted(formula.names | formula.optional_names):
-                having = [file for file, bound in self.bound.items() if name in bound.in_tree]
-                lacking = [file for file, bound in self.bound.items() if name not in bound.in_tree]
+                having = [file for file, bound in filled.items() if name in bound.in_tree]
+                lacking = [file for file, bound in filled.items() if name not in bound.in_tree]
                 if having and lacking:
                     raise InputError(
                         f"{key}: {name!r} is a branch of {shown(having[0])}, but {shown(lacking[0])} has no "
@@ -152,7 +159,7 @@ def count_ntuples(
     surveys = _survey(accounts, executor, progress)
     work: dict[TreeFile, list[tuple[Job, _Account, list[int]]]] = defaultdict(list)
     for account in accounts:
-        account.check_names(warn)
+        account.check_names(surveys, warn)
         for file, job, points in account.jobs(surveys):
             work[file].append((job, account, points))
 

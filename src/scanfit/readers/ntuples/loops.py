@@ -10,8 +10,9 @@ import numpy as np
 from scanfit.arrays import Indices, Mask
 from scanfit.errors import InputError
 from scanfit.expressions.nodes import Number
-from scanfit.readers.ntuples.branches import Leaf, Stored
+from scanfit.readers.ntuples.branches import Leaf
 from scanfit.readers.ntuples.variables import Variable
+from scanfit.readers.root.trees.stored import Stored
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from scanfit.errors import about
+from scanfit.errors import InputError, about
 from scanfit.expressions import Expression
 from scanfit.expressions.nodes import Node, walk
 from scanfit.readers.ntuples.binding import Binder
@@ -42,6 +42,8 @@ class Bound:
     cut: Expression | None
     weight: Expression | None
     in_tree: frozenset[str]  # the names that are branches or aliases there
+    doubts: tuple[str, ...] = ()  # warnings about names that could mean two things
+    fault: str | None = None  # why they cannot be bound to a file that has branches but no entries
 
 
 @dataclass(frozen=True)
@@ -84,9 +86,19 @@ def survey(task: tuple[TreeFile, Sequence[Question]]) -> Survey:
     """Bind every question to a file, so that a mistake shows before any long count begins."""
     file, questions = task
     with _branches(file, questions[0].key) as branches:
-        bound = [_bind(question, branches, shown(file)) for question in questions]
+        bound = [_bind_if_possible(question, branches, shown(file)) for question in questions]
         with about(f"{questions[0].key}.ntuple: {shown(file)}"):
             return Survey(branches.entries, branches.chunk_edges(_leaves(nodes_of(bound))), bound)
+
+
+def _bind_if_possible(question: Question, branches: Branches, file_name: str) -> Bound:
+    """A job that selected nothing may not have booked its branches, and there is nothing to count then."""
+    try:
+        return _bind(question, branches, file_name)
+    except InputError as error:
+        if branches.entries:
+            raise
+        return Bound(None, None, frozenset(), fault=None if branches.has_none else str(error))
 
 
 def _bind(question: Question, branches: Branches, file_name: str) -> Bound:
@@ -96,7 +108,7 @@ def _bind(question: Question, branches: Branches, file_name: str) -> Bound:
         cut = cut and Expression(cut.text, binder.cut(cut.tree))
     with about(f"{question.key}.weight: {file_name}"):
         weight = weight and Expression(weight.text, binder.weight(weight.tree))
-    return Bound(cut, weight, frozenset(binder.in_tree))
+    return Bound(cut, weight, frozenset(binder.in_tree), tuple(binder.doubts))
 
 
 def count_portion(portion: Portion) -> list[Sums]:

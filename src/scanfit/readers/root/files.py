@@ -19,7 +19,10 @@ from scanfit.readers.references import is_url, without_credentials
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 DIRECTORY_CLASSES = ("TDirectory", "TDirectoryFile")
 TIMEOUT_SECONDS = 60
+UNDECODABLE = "it is damaged, or stored in a way that only ROOT itself can decode"
 
+# Nothing is read twice, so uproot's caches would only hold memory.
+_NO_CACHES = {"array_cache": None, "object_cache": None}
 _HEADER_BYTES = 100
 _PACKAGES = {
     "http": ("aiohttp", "requests"),
@@ -70,7 +73,7 @@ def _reason(error: BaseException) -> str:
     while error.__cause__ is not None:
         error = error.__cause__
     if type(error).__name__ == "DeserializationError":
-        return "it is damaged, or stored in a way that only ROOT itself can decode"
+        return UNDECODABLE
     line = re.sub(r"\w+://[^\s'\"]+", lambda url: without_credentials(url[0]), str(error).strip())
     return f"{type(error).__name__}: {line.splitlines()[0][:200]}" if line else type(error).__name__
 
@@ -152,7 +155,7 @@ def _open_local(location: str) -> Any:
 
     from scanfit.readers.root.local_source import LocalSource
 
-    return uproot.ReadOnlyFile(location, array_cache=None, object_cache=None, handler=LocalSource)
+    return uproot.ReadOnlyFile(location, handler=LocalSource, **_NO_CACHES)
 
 
 def _check_header(start: bytes) -> None:
@@ -175,7 +178,7 @@ def _open_remote(url: str) -> Any:
         packages = " ".join(missing).lower().replace("_", "-")
         raise InputError(f"reading {scheme}:// needs more packages: pip install {packages}")
     try:
-        file = uproot.ReadOnlyFile(url, array_cache=None, object_cache=None, timeout=TIMEOUT_SECONDS)
+        file = uproot.ReadOnlyFile(url, timeout=TIMEOUT_SECONDS, **_NO_CACHES)
     except FileNotFoundError:
         raise InputError("the server has no such file") from None
     except OSError as error:

@@ -1,165 +1,186 @@
-"""Trees, graphs and histograms as tables."""
+"""A TTree or an RNTuple as a table, with a row for each entry and a column for each branch."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scanfit.errors import InputError, Warn
-from scanfit.readers.columns import ASYMMETRIC, Column, StoredColumn, TextColumn, UnusableColumn
+from scanfit.readers.columns import Column, StoredColumn, TextColumn, UnusableColumn
 from scanfit.readers.limits import MAX_ROWS, check_size
-from scanfit.readers.root.files import guarded
-from scanfit.readers.root.histograms import binning_of, edges_of, read_binned
-from scanfit.readers.root.objects import family_of, graph_errors, reading_of
+from scanfit.readers.root.objects import family_of, reading_of
+from scanfit.readers.root.trees.names import Names, Place, name_without_base_classes
+from scanfit.readers.root.trees.stored import Stored
+from scanfit.readers.root.trees.tree import Tree
 from scanfit.readers.table import Table
 
-_VECTORS = ("TVectorT<double>", "TVectorT<float>")
+_ROOT_VECTORS = ("TVectorT<double>", "TVectorT<float>")
 
 
 @dataclass(frozen=True)
 class Branch:
+    """A branch, a leaf of a leaf list or a field, by its name as a column."""
+
     name: str
     typename: str
-    read: Callable[[], Any]  # all its entries, as an awkward array
+    place: Place
 
 
 def root_table(name: str, key: Any, warn: Warn) -> Table:
-    family = family_of(key)
-    if family not in ("tree", "graph", "binned"):
+    """Read a tree as a table.
+
+    Parameters
+    ----------
+    name
+        What messages call the table.
+    key
+        The uproot key of the tree.
+    warn
+        Not called: a warning belongs to a column, and is given when that column is used.
+
+    Returns
+    -------
+    Table
+        A branch that cannot be a column is an error only when it is used.
+    """
+    if family_of(key) != "tree":
         raise InputError(f"it is a {key.fClassName}, not a table (a TTree, an RNTuple, a graph or a TH1)")
     with reading_of(key):
-        thing = key.get()
-        if family == "tree":
-            table = _tree_table(name, thing)
-        else:
-            table = _graph_table(name, thing) if family == "graph" else _binned_table(name, thing, warn)
-    if table.rows == 0:
-        raise InputError(f"this {key.fClassName} is empty")
+        tree = Tree(key.get())
+        if tree.entries == 0:
+            raise InputError(f"this {key.fClassName} is empty")
+        table = _tree_table(name, tree)
     check_size(table.rows, len(table.columns))
     return table
 
 
-def _graph_table(name: str, graph: Any) -> Table:
-    columns: dict[str, Column] = {}
-    for axis in "xy":
-        columns[axis] = StoredColumn(np.array(graph.member(f"f{axis.upper()}"), dtype=np.float64))
-        errors, asymmetric = graph_errors(graph, axis.upper())
-        if errors is None:
-            columns[f"e{axis}"] = UnusableColumn("none", f"a {graph.classname} stores no errors")
-        else:
-            columns[f"e{axis}"] = StoredColumn(errors, ASYMMETRIC if asymmetric else None)
-    rows = graph.member("fNpoints")
-    return Table(name, rows, columns, [f"point {index}" for index in range(rows)])
-
-
-def _binned_table(name: str, thing: Any, warn: Warn) -> Table:
-    reading, edges = read_binned(thing, None, warn), edges_of(binning_of(thing))
-    errors = np.sqrt(reading.values) if reading.errors is None and reading.counts else reading.errors
-    no_errors = UnusableColumn("none", "the histogram has no Sumw2, and its contents are not counts")
-    columns: dict[str, Column] = {
-        "x": StoredColumn((edges[:-1] + edges[1:]) / 2),
-        "ex": StoredColumn(np.diff(edges) / 2),
-        "y": StoredColumn(reading.values),
-        "ey": no_errors if errors is None else StoredColumn(errors),
-    }
-    return Table(name, len(edges) - 1, columns, [f"bin {index}" for index in range(1, len(edges))])
-
-
 def branches_of(tree: Any) -> Iterator[Branch]:
-    """The branches or fields that hold data. Each leaf of a leaf list is one, named "branch.leaf"."""
-    if tree.classname == "ROOT::RNTuple":
-        for field in tree.fields:
-            yield from _fields_under(tree, field, (field.name,))
-        return
-    for path, branch in tree.iteritems(recursive=True):
-        if branch.branches:
-            continue
-        # The member of a split object has its parent's name in front only if that ended in a dot.
-        top, name = path.partition("/")[0].rstrip("."), path.rpartition("/")[2]
-        if "/" in path and not name.startswith(f"{top}."):
-            name = f"{top}.{name}"
-        leaves = branch.member("fLeaves")
-        if len(leaves) == 1:
-            yield Branch(name, branch.typename, branch.array)
-            continue
-        for leaf in leaves:
-            part = leaf.member("fName")
-            yield Branch(f"{name}.{part}", "leaf of a list", partial(_leaf, branch, part))
+    """The branches or fields of an uproot tree that hold data. A leaf of a leaf list is "branch.leaf"."""
+    return _branches_in(Tree(tree))
 
 
-def _leaf(branch: Any, name: str) -> Any:
-    return branch.array()[name]
+def _branches_in(tree: Tree) -> Iterator[Branch]:
+    for path, branch in tree.branches.items():
+        if not tree.is_ttree:
+            if not any(other.startswith(f"{path}.") for other in tree.branches):
+                yield Branch(path, branch.typename, Place(path))
+        elif not branch.branches:
+            yield from _leaves_of(path, branch)
 
 
-def _fields_under(tree: Any, field: Any, path: tuple[str, ...]) -> Iterator[Branch]:
-    members = [member for member in field.fields if not member.name.startswith(("_", ":"))]
-    if not members:
-        yield Branch(
-            ".".join(path), field.typename, lambda: tree.arrays(filter_name=[path[0], f"{path[0]}.*"])[path]
-        )
-    for member in members:
-        yield from _fields_under(tree, member, (*path, member.name))
+def _leaves_of(path: str, branch: Any) -> Iterator[Branch]:
+    # The member of a split object has its parent's name in front only if that ended in a dot.
+    top, name = path.partition("/")[0].rstrip("."), path.rpartition("/")[2]
+    if "/" in path and not name.startswith(f"{top}."):
+        name = f"{top}.{name}"
+    leaves = [leaf.member("fName") for leaf in branch.member("fLeaves")]
+    if len(leaves) > 1:
+        yield from (Branch(f"{name}.{leaf}", "leaf of a list", Place(path, (leaf,))) for leaf in leaves)
+    elif branch.member("fClassName", none_if_missing=True) in _ROOT_VECTORS and "/" not in path:
+        yield Branch(name, branch.member("fClassName"), Place(path, ("fElements",)))
+    else:
+        typename = _typename(branch)
+        yield Branch(name, typename, Place(path, ("fElements",) if typename in _ROOT_VECTORS else ()))
 
 
-def _tree_table(name: str, tree: Any) -> Table:
-    entries = tree.num_entries
-    if entries > MAX_ROWS:
+def _typename(branch: Any) -> str:
+    try:
+        return str(branch.typename)
+    except Exception:  # uproot works out how to read the branch first, which can fail in any way.
+        return "branch of an unknown type"
+
+
+def _tree_table(name: str, tree: Tree) -> Table:
+    if tree.entries > MAX_ROWS:
         raise InputError(
-            f"it has {entries:,} entries, and the limit for a table is {MAX_ROWS:,}; "
+            f"it has {tree.entries:,} entries, and the limit for a table is {MAX_ROWS:,}; "
             "a tree of events is counted as an `ntuple`"
         )
-    branches = list(branches_of(tree))
-    check_size(entries, len(branches))
-    arrays: dict[str, Any] = {}
-    unusable: dict[str, Column] = {}
-    for branch in branches:
-        try:
-            with guarded(f"this {branch.typename}"):
-                arrays[branch.name] = _unwrapped(branch.read())
-        except InputError as error:
-            unusable[branch.name] = UnusableColumn(branch.typename, str(error))
-    # In a single entry the vectors are the columns. Those of another length are something else.
-    lengths = Counter(len(array[0]) for array in arrays.values() if entries == 1 and array.ndim == 2)
-    del lengths[0]
-    rows = lengths.most_common(1)[0][0] if lengths else entries
+    branches = list(_branches_in(tree))
+    check_size(tree.entries, len(branches))
+    names = Names(tree)
+    found = {branch.name: _values(tree, names, branch) for branch in branches}
+    vector_length = _usual_length([values for values in found.values() if isinstance(values, _Values)])
+    rows = vector_length or tree.entries
     columns = {
-        branch.name: unusable.get(branch.name) or _column(arrays[branch.name], branch.typename, rows)
-        for branch in branches
+        key: values.column(rows) if isinstance(values, _Values) else values for key, values in found.items()
     }
-    place = "element" if lengths else "entry"
-    return Table(
-        name, rows, columns, [f"{place} {index}" for index in range(rows)], aliases=_leaf_names(columns)
-    )
+    places = [f"{'element' if vector_length else 'entry'} {index}" for index in range(rows)]
+    return Table(name, rows, columns, places, aliases=_other_names(tree, branches))
 
 
-def _unwrapped(array: Any) -> Any:
-    return array["fElements"] if array.layout.purelist_parameter("__record__") in _VECTORS else array
+@dataclass(frozen=True)
+class _Values:
+    """The numbers or texts of a branch: one for each entry, or the elements of the only entry's vector."""
+
+    cells: NDArray[Any]
+    is_vector: bool
+    typename: str
+    warning: str | None
+
+    def column(self, rows: int) -> Column:
+        if self.is_vector and len(self.cells) != rows:
+            reason = f"it has {len(self.cells)} elements, but the table has {rows} rows"
+            return UnusableColumn(self.typename, reason)
+        # A single value in the only entry holds for all the rows.
+        cells = self.cells if len(self.cells) == rows else self.cells.repeat(rows)
+        if cells.dtype.kind == "U":
+            if self.warning:
+                return UnusableColumn(self.typename, "the tree has several branches or leaves of this name")
+            return TextColumn(cells.tolist())
+        if np.ma.isMaskedArray(cells):
+            cells = np.ma.filled(cells * 1.0, np.nan)
+        return StoredColumn(cells, self.warning)
 
 
-def _column(array: Any, typename: str, rows: int) -> Column:
-    import awkward
-
-    if len(array) == 1 and array.ndim == 2:
-        array = array[0]
-        if len(array) != rows:
-            return UnusableColumn(typename, f"it has {len(array)} elements, but the table has {rows} rows")
-    elif len(array) == 1:
-        array = array[np.zeros(rows, dtype=np.intp)]
-    if array.ndim > 1 or array.fields:
-        return UnusableColumn(typename, f"it is a {typename}, not one value for each row")
-    if array.layout.purelist_parameter("__array__") == "string":
-        return TextColumn([text or "" for text in array.tolist()])
-    cells = awkward.to_numpy(array)
-    if cells.dtype.kind not in "biuf":
-        return UnusableColumn(typename, f"it is a {typename}, not a number or a string")
-    return StoredColumn(np.ma.filled(cells * 1.0, np.nan) if np.ma.isMaskedArray(cells) else cells)
+def _values(tree: Tree, names: Names, branch: Branch) -> _Values | UnusableColumn:
+    try:
+        stored = _read(tree, branch)
+    except InputError as error:
+        return UnusableColumn(branch.typename, str(error))
+    doubts = names.doubts(branch.name, branch.place)
+    return _Values(stored.content, bool(stored.dimensions), branch.typename, "; ".join(doubts) or None)
 
 
-def _leaf_names(columns: dict[str, Column]) -> dict[str, str]:
-    """As in ROOT, "p.e" may be written "e" if nothing else has that name."""
+def _read(tree: Tree, branch: Branch) -> Stored:
+    """All the entries of a branch, if they can be the rows of a table."""
+    not_a_column = InputError(f"it is a {branch.typename}, not one value for each row")
+    contents = tree.contents(*branch.place)
+    if contents is None or contents.members:
+        raise not_a_column
+    most_dimensions = 1 if tree.entries == 1 or contents.is_chars else 0
+    if len(contents.shape) > most_dimensions:
+        raise not_a_column
+    (stored,) = tree.read(branch.place.path, [branch.place.fields], 0, tree.entries)
+    if contents.is_chars and _looks_like_text(text := stored.as_text(tree.entries)):
+        return text
+    if stored.dimensions and tree.entries > 1:
+        raise not_a_column
+    return stored
+
+
+def _looks_like_text(text: Stored) -> bool:
+    """Whether an array of char has letters, and not small numbers such as charges."""
+    letters = "".join(text.content.tolist())
+    return bool(letters) and letters.isprintable() and "\N{REPLACEMENT CHARACTER}" not in letters
+
+
+def _usual_length(found: list[_Values]) -> int | None:
+    """In a single entry the vectors are the columns. Those of another length are something else."""
+    lengths = Counter(len(values.cells) for values in found if values.is_vector and len(values.cells))
+    return lengths.most_common(1)[0][0] if lengths else None
+
+
+def _other_names(tree: Tree, branches: list[Branch]) -> dict[str, str]:
+    """As in ROOT, "p.e" may be written "e" if nothing else has that name; and a base class needs no name."""
+    columns = {branch.name for branch in branches}
     short = {name: name.rpartition(".")[2] for name in columns if "." in name}
     counts = Counter(short.values())
-    return {leaf: name for name, leaf in short.items() if counts[leaf] == 1}
+    aliases = {leaf: name for name, leaf in short.items() if counts[leaf] == 1}
+    for branch in branches if tree.is_ttree else ():
+        if not branch.place.fields:
+            aliases.setdefault(name_without_base_classes(tree, branch.place.path), branch.name)
+    return {alias: name for alias, name in aliases.items() if alias not in columns}
