@@ -7,7 +7,7 @@ from support import run_root
 
 from scanfit.expressions import parse
 from scanfit.parallel import Serial, no_progress
-from scanfit.readers.ntuples import CountRequest, count_ntuples
+from scanfit.readers.ntuples import Binning, CountRequest, count_ntuples
 from scanfit.readers.root.files import TreeFile
 
 
@@ -19,7 +19,17 @@ class Counter:
 
     @staticmethod
     def request(
-        paths, cut=None, weight=None, *, columns=None, totals=False, per_point=False, key="events", tree="t"
+        paths,
+        cut=None,
+        weight=None,
+        *,
+        columns=None,
+        totals=False,
+        per_point=False,
+        key="events",
+        tree="t",
+        variable=None,
+        axis=None,
     ):
         columns = columns or {}
         if per_point:
@@ -29,9 +39,9 @@ class Counter:
                 TreeFile(str(path), tree) for path in (paths if isinstance(paths, list) else [paths])
             )
             samples = [sample] * max(map(len, columns.values()), default=1)
-        return CountRequest(
-            key, samples, cut and parse(cut), weight and parse(weight), list(columns), columns.get, totals
-        )
+        binning = variable and Binning(f"{key}.x", parse(variable), axis)
+        formulas = cut and parse(cut), weight and parse(weight)
+        return CountRequest(key, samples, *formulas, list(columns), columns.get, totals, binning)
 
     def __call__(self, *arguments, **options):
         self.warnings = []

@@ -5,6 +5,8 @@ import json
 import random
 from pathlib import Path
 
+import boost_histogram as bh
+import numpy as np
 import pytest
 from support import needs_root, run_root
 
@@ -45,6 +47,12 @@ CHOSEN = """
 """
 CHOSEN_CUTS = [cut.strip() for line in CHOSEN.strip().splitlines() for cut in line.split(" ; ")]
 CHAIN_CUTS = ["Entry$<500&&x>0", "LocalEntry$<100&&x>0", "Entry$>Entries$*0.9", "LocalEntry$>LocalEntries$/2"]
+HISTOGRAMS = [
+    ("x", "y>0", "m"),
+    ("Sum$(p)/2", "run<130", "1"),
+    ("p[1]*k", "Length$(p)>1", "y"),
+    ("n-2", "ok", "2"),
+]
 
 SCALARS = ["x", "y", "m", "bad", "n", "k", "flag", "u", "ok", "leaves.e", "Entry$", "@p.size()", "radius"]
 ARRAYS = [
@@ -139,6 +147,13 @@ def root(tmp_path_factory):
         chain.Add("b.root")
         chain.GetEntries()
         answer |= {{cut: chain.GetEntries(cut) for cut in chain_cuts}}
+        for variable, cut, weight in {HISTOGRAMS}:
+            histogram = ROOT.TH1D("h", "", 7, -1, 2)
+            histogram.Sumw2()
+            chain.Draw(variable + ">>h", f"({{cut}})*({{weight}})", "goff")
+            sums = [[histogram.GetBinContent(i), histogram.GetSumw2()[i]] for i in range(9)]
+            answer["histogram of " + variable] = sums
+            histogram.SetDirectory(ROOT.nullptr)
     """
     return folder, run_root(code, folder)[0]
 
@@ -157,6 +172,15 @@ def test_chosen_cuts(count, root):
 
 def test_entries_are_numbered_through_a_chain(count, root):
     assert differences(count, root, CHAIN_CUTS, ["a.root", "b.root"]) == {}
+
+
+@pytest.mark.parametrize(("variable", "cut", "weight"), HISTOGRAMS)
+def test_histograms(count, root, variable, cut, weight):
+    folder, expected = root
+    paths = [folder / "a.root", folder / "b.root"]
+    found = count(paths, cut, weight, variable=variable, axis=bh.axis.Regular(7, -1, 2)).histogram
+    sums = np.stack([found.weights[0], found.squared_weights[0]], axis=1)
+    assert sums == pytest.approx(np.array(expected[f"histogram of {variable}"]), rel=1e-12)
 
 
 def test_random_cuts_agree_or_are_refused(count, root):

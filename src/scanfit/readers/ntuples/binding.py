@@ -42,12 +42,13 @@ class Binder:
         check_formulas(bound)
         return bound
 
-    def weight(self, tree: Node) -> Node:
+    def single(self, tree: Node, part: str) -> Node:
+        """Bind a formula that has one value in each entry. `part` is "weight" or "variable"."""
         bound = self.cut(tree)
         for array in arrays_of(bound):
             if array.loop_levels:
                 raise InputError(
-                    f"{array.name!r} has several values in an entry, and a weight is one number for the "
+                    f"{array.name!r} has several values in an entry, and a {part} is one number for the "
                     f"whole entry: pick one, as in {array.name}[0], or combine them, as in Sum$({array.name})"
                 )
         return bound

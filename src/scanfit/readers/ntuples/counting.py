@@ -1,7 +1,7 @@
 """Counting many yields at once, so that each file is read once."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import TypeVar
@@ -13,6 +13,8 @@ from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import Expression
 from scanfit.parallel import Executor, Progress
 from scanfit.readers.ntuples.evaluation import Numbering
+from scanfit.readers.ntuples.formulas import Formulas, Keys
+from scanfit.readers.ntuples.histograms import Binning, Histogram
 from scanfit.readers.ntuples.tally import Job, Sums
 from scanfit.readers.ntuples.tasks import (
     Bound,
@@ -45,6 +47,7 @@ class CountRequest:
     column_names: Sequence[str]
     column: Callable[[str], Array]
     totals: bool
+    binning: Binning | None = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,8 @@ class Counts:
     passed_squared: Array
     total: Array
     total_squared: Array
-    varies: bool  # whether the files differ between points, or the cut or the weight uses a column
+    varies: bool  # whether the files differ between points, or a formula uses a column
+    histogram: Histogram | None = None  # if the request has a binning
 
 
 class _Account:
@@ -63,7 +67,16 @@ class _Account:
 
     def __init__(self, request: CountRequest) -> None:
         self.request = request
+        binning = request.binning
+        self.question = Question(
+            Keys(request.key, binning.key if binning else ""),
+            Formulas(request.cut, request.weight, binning.variable if binning else None),
+            tuple(request.column_names),
+        )
+        self._axis = binning.axis if binning else None
         self.sums = Sums.zero(len(request.samples))
+        if binning:
+            self.sums.histogram = Histogram.empty(len(request.samples), binning.axis)
         self.bound: dict[TreeFile, Bound] = {}
         self.points_of: dict[tuple[TreeFile, ...], list[int]] = defaultdict(list)
         for point, sample in enumerate(request.samples):
@@ -75,9 +88,7 @@ class _Account:
         return list(dict.fromkeys(file for sample in self.points_of for file in sample))
 
     def _formulas(self) -> Iterator[tuple[str, Expression]]:
-        for part, formula in (("cut", self.request.cut), ("weight", self.request.weight)):
-            if formula is not None:
-                yield f"{self.request.key}.{part}", formula
+        return ((self.question.keys.of(part), formula) for part, formula in self.question.formulas)
 
     def check_names(self, surveys: Mapping[TreeFile, Survey], warn: Warn) -> None:
         filled = {file: bound for file, bound in self.bound.items() if surveys[file].entries}
@@ -116,7 +127,6 @@ class _Account:
 
     def jobs(self, surveys: Mapping[TreeFile, Survey]) -> Iterator[tuple[TreeFile, Job, list[int]]]:
         """What is to be counted in each file, and for which points."""
-        key, totals = self.request.key, self.request.totals
         for sample, points in self.points_of.items():
             before, in_sample = 0, sum(surveys[file].entries for file in sample)
             for file in sample:
@@ -124,7 +134,16 @@ class _Account:
                 names = [node.name for node in nodes_of([bound]) if isinstance(node, Column)]
                 columns = {name: self._column(name)[points] for name in names}
                 numbering = Numbering(before, surveys[file].entries, in_sample)
-                job = Job(key, shown(file), bound.cut, bound.weight, len(points), columns, totals, numbering)
+                job = Job(
+                    keys=self.question.keys,
+                    file_name=shown(file),
+                    formulas=bound.formulas,
+                    points=len(points),
+                    columns=columns,
+                    totals=self.request.totals,
+                    numbering=numbering,
+                    axis=self._axis,
+                )
                 yield file, job, points
                 before += surveys[file].entries
 
@@ -132,12 +151,16 @@ class _Account:
         self.sums.passed[:, points] += sums.passed
         self.sums.total[:, points] += sums.total
         self.sums.hazards += sums.hazards
+        if self.sums.histogram and sums.histogram:
+            self.sums.histogram.add(points, sums.histogram)
 
     def counts(self, warn: Warn) -> Counts:
         key = self.request.key
         for (part, hazard), count in self.sums.hazards.items():
             entries = f"{count:,} {'entry' if count == 1 else 'entries'}"
-            message = f"{key}.{part}: in {entries} the {part} {hazard.what}; {hazard.outcome}"
+            message = (
+                f"{self.question.keys.of(part)}: in {entries} the {part} {hazard.what}; {hazard.outcome}"
+            )
             if hazard.is_fatal:
                 raise InputError(message)
             warn(message)
@@ -148,47 +171,89 @@ class _Account:
         passed = self.sums.passed
         total = self.sums.total if self.request.totals else np.full_like(passed, np.nan)
         varies = len(self.points_of) > 1 or bool(self._columns)
-        return Counts(passed[0], passed[1], total[0], total[1], varies)
+        return Counts(passed[0], passed[1], total[0], total[1], varies, self.sums.histogram)
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A job, and every request that asked for just this, with the points at which it did."""
+
+    job: Job
+    askers: list[tuple[_Account, list[int]]]
 
 
 def count_ntuples(
     requests: Sequence[CountRequest], executor: Executor, warn: Warn, progress: Progress
 ) -> list[Counts]:
-    """The sums of weights of every request at each of its points, the same with any executor."""
+    """Count all the requests in one pass over their files. What several ask for is computed once.
+
+    Parameters
+    ----------
+    requests
+        What to count.
+    executor
+        Runs the work. The sums are the same to the last bit with any executor.
+    warn
+        Takes each warning.
+    progress
+        Is told how many files have been opened, and then how many entries have been counted.
+
+    Returns
+    -------
+    list of Counts
+        One for each request, in their order.
+    """
     accounts = [_Account(request) for request in requests]
     surveys = _survey(accounts, executor, progress)
-    work: dict[TreeFile, list[tuple[Job, _Account, list[int]]]] = defaultdict(list)
     for account in accounts:
         account.check_names(surveys, warn)
-        for file, job, points in account.jobs(surveys):
-            work[file].append((job, account, points))
-
+    work = _distinct_work(accounts, surveys)
     portions = [
-        Portion(file, surveys[file].edges[start : start + CHUNKS_IN_A_TASK + 1], [job for job, _, _ in jobs])
-        for file, jobs in work.items()
+        Portion(file, surveys[file].edges[start : start + CHUNKS_IN_A_TASK + 1], [it.job for it in in_file])
+        for file, in_file in work.items()
         for start in range(0, len(surveys[file].edges) - 1, CHUNKS_IN_A_TASK)
     ]
     sizes = [portion.edges[-1] - portion.edges[0] for portion in portions]
     for portion, outcome in _in_order(executor, count_portion, portions, sizes, "Counting events", progress):
-        for (_, account, points), sums in zip(work[portion.file], outcome, strict=True):
-            account.add(points, sums)
+        for done, sums in zip(work[portion.file], outcome, strict=True):
+            for account, points in done.askers:
+                account.add(points, sums)
     return [account.counts(warn) for account in accounts]
 
 
+def _distinct_work(
+    accounts: Sequence[_Account], surveys: Mapping[TreeFile, Survey]
+) -> dict[TreeFile, list[_Work]]:
+    """What is to be computed in each file, with equal jobs merged."""
+    work: dict[TreeFile, list[_Work]] = defaultdict(list)
+    alike: dict[tuple[TreeFile, Hashable], list[_Work]] = defaultdict(list)
+    for account in accounts:
+        for file, job, points in account.jobs(surveys):
+            # An axis can be compared, but cannot be part of a key.
+            candidates = alike[file, job.all_but_the_axis()]
+            same = next((other for other in candidates if other.job.axis == job.axis), None)
+            if same is None:
+                same = _Work(job, [])
+                candidates.append(same)
+                work[file].append(same)
+            same.askers.append((account, points))
+    return work
+
+
 def _survey(accounts: Sequence[_Account], executor: Executor, progress: Progress) -> dict[TreeFile, Survey]:
+    """Open every file, and give each account its formulas as they read there."""
     users: dict[TreeFile, list[_Account]] = defaultdict(list)
     for account in accounts:
         for file in account.files:
             users[file].append(account)
-    tasks = [
-        (file, [Question(r.key, r.cut, r.weight, tuple(r.column_names)) for r in (a.request for a in group)])
-        for file, group in users.items()
-    ]
+    tasks = [(file, list(dict.fromkeys(user.question for user in group))) for file, group in users.items()]
     surveys = {}
-    for (file, _), found in _in_order(executor, survey, tasks, [1] * len(tasks), "Opening ntuples", progress):
+    sizes = [1] * len(tasks)
+    for (file, questions), found in _in_order(executor, survey, tasks, sizes, "Opening ntuples", progress):
         surveys[file] = found
-        for account, bound in zip(users[file], found.bound, strict=True):
-            account.bound[file] = bound
+        answers = dict(zip(questions, found.bound, strict=True))
+        for account in users[file]:
+            account.bound[file] = answers[account.question]
     return surveys
 
 

@@ -4,19 +4,21 @@ With `run >= first && run <= last`, only the place of `run` among all the limits
 the cut that depends on the point is then evaluated for one entry of each group, and not for every entry.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from scanfit.arrays import Array, Indices
+from scanfit.arrays import Array, Indices, Mask
 from scanfit.expressions.functions import COMPARISONS
 from scanfit.expressions.nodes import Call, Chain, Node, joined
 from scanfit.readers.ntuples.variables import own_loop, traits
 
 # Up to this many possible groups, a table finds the occupied ones faster than a sort.
 _TABLE_SIZE = 1 << 18
+# Where the points overlap, each entry pairs with many of them. This bounds the memory that the pairs take.
+_PAIRS_IN_A_PIECE = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -91,3 +93,26 @@ def group(size: int, criteria: Iterable[tuple[Any, int]]) -> tuple[Indices, Indi
     members[groups] = np.arange(size)
     occupied = members >= 0
     return (np.cumsum(occupied) - 1)[groups], members[occupied]
+
+
+class Membership:
+    """Which entries each group has, to go back from the groups that a point takes to its entries."""
+
+    def __init__(self, groups: Indices, count: int) -> None:
+        # NumPy sorts small integers in linear time.
+        self._by_group = np.argsort(groups.astype(np.min_scalar_type(count)), kind="stable")
+        self._sizes = np.bincount(groups, minlength=count)
+        self._starts = np.cumsum(self._sizes) - self._sizes
+
+    def pairs(self, takes: Mask) -> Iterator[tuple[Indices, Indices]]:
+        """Every point with every entry that it takes, as two arrays, in pieces of bounded size.
+
+        `takes` says whether each point takes each group: (points, groups).
+        """
+        points, groups = np.nonzero(takes)
+        piece = np.cumsum(self._sizes[groups]) // _PAIRS_IN_A_PIECE
+        for chosen in np.split(np.arange(len(groups)), np.flatnonzero(np.diff(piece)) + 1):
+            sizes = self._sizes[groups[chosen]]
+            before = np.cumsum(sizes) - sizes
+            positions = np.repeat(self._starts[groups[chosen]] - before, sizes) + np.arange(sizes.sum())
+            yield np.repeat(points[chosen], sizes), self._by_group[positions]

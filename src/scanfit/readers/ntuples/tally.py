@@ -1,8 +1,8 @@
 """The sums of weights of one cut in one file, at each point that uses the file."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import takewhile
 from typing import Any
@@ -11,11 +11,12 @@ import numpy as np
 
 from scanfit.arrays import Array, Indices
 from scanfit.errors import InputError, about
-from scanfit.expressions import Expression
 from scanfit.expressions.nodes import Node, joined
 from scanfit.readers.ntuples.conventions import Hazard
 from scanfit.readers.ntuples.evaluation import Evaluator, Numbering, Shared
-from scanfit.readers.ntuples.grouping import SplitCut, cells, group, sorted_limits, split, terms
+from scanfit.readers.ntuples.formulas import Formulas, Keys, Part
+from scanfit.readers.ntuples.grouping import Membership, SplitCut, cells, group, sorted_limits, split, terms
+from scanfit.readers.ntuples.histograms import Filler, Histogram
 from scanfit.readers.ntuples.values import Value, only
 from scanfit.readers.ntuples.variables import arrays_of, traits
 
@@ -25,25 +26,31 @@ _MATRIX_SIZE = 1 << 16
 
 @dataclass(frozen=True)
 class Job:
-    """One request's cut and weight, bound to one file. `columns` has a value for each of its `points`."""
+    """One request's formulas, bound to one file. `columns` has a value for each of its `points`."""
 
-    key: str
+    keys: Keys
     file_name: str
-    cut: Expression | None
-    weight: Expression | None
+    formulas: Formulas
     points: int
     columns: Mapping[str, Array]
     totals: bool
     numbering: Numbering
+    axis: Any = None  # of the histogram, if there is a variable
+
+    def all_but_the_axis(self) -> Hashable:
+        """What else decides the outcome of the job in its file."""
+        columns = tuple((name, values.tobytes()) for name, values in sorted(self.columns.items()))
+        return self.formulas, self.points, columns, self.totals, self.numbering
 
 
 @dataclass
 class Sums:
-    """Σw and Σw² at each point, and the number of entries with each hazard in "cut" or "weight"."""
+    """Σw and Σw² at each point, and the number of entries with each hazard in each formula."""
 
     passed: Array
     total: Array
-    hazards: Counter[tuple[str, Hazard]] = field(default_factory=Counter)
+    hazards: Counter[tuple[Part, Hazard]] = field(default_factory=Counter)
+    histogram: Histogram | None = None
 
     @staticmethod
     def zero(points: int) -> "Sums":
@@ -56,13 +63,21 @@ class Tally:
     def __init__(self, job: Job) -> None:
         self.sums = Sums.zero(job.points)
         self._job = job
-        self._cut = job.cut.tree if job.cut else None
-        self._weight = job.weight.tree if job.weight else None
+        self._cut = job.formulas.cut.tree if job.formulas.cut else None
+        self._weight = job.formulas.weight.tree if job.formulas.weight else None
         self._weight_varies = self._weight is not None and traits(self._weight).per_point
         self._cut_varies = self._cut is not None and traits(self._cut).per_point
         self._split = split(self._cut) if self._cut and self._cut_varies and not self._weight_varies else None
         self._limits: dict[Node, Array] = {}
-        self._marks: dict[tuple[str, Hazard], Any] = {}
+        self._marks: dict[tuple[Part, Hazard], Any] = {}
+        self._variable = job.formulas.variable.tree if job.formulas.variable else None
+        # Without a column in any formula, all the points have the same histogram.
+        self._histogram_rows = job.points if job.columns else 1
+        self._filler = None if self._variable is None else Filler(self._histogram_rows, job.axis)
+
+    def finish(self) -> Sums:
+        """The sums of all the blocks that were added."""
+        return replace(self.sums, histogram=self._filler.histogram() if self._filler else None)
 
     def add(self, shared: Shared) -> None:
         self._marks = {}
@@ -78,10 +93,10 @@ class Tally:
     def _evaluator(self, shared: Shared, columns: Mapping[str, Any]) -> Evaluator:
         return Evaluator(shared, self._job.numbering, columns)
 
-    def _about(self, part: str) -> Any:
-        return about(f"{self._job.key}.{part}: {self._job.file_name}")
+    def _about(self, part: Part) -> Any:
+        return about(f"{self._job.keys.of(part)}: {self._job.file_name}")
 
-    def _mark(self, part: str, shared: Shared, rows: Any, hazards: Mapping[Hazard, Any]) -> None:
+    def _mark(self, part: Part, shared: Shared, rows: Any, hazards: Mapping[Hazard, Any]) -> None:
         """Note the entries with hazards, so that each is counted once however many points meet it."""
         for hazard, mask in hazards.items():
             if mask.any():
@@ -93,6 +108,23 @@ class Tally:
         weights = self._weights(shared, columns, rows)
         self.sums.passed[:, points] += _moments(weights, len(rows))
         self._add_total(shared, points, columns)
+        if self._filler is not None:
+            for point in range(self._histogram_rows)[points]:
+                self._fill(shared, np.full(len(rows), point), rows, weights)
+
+    def _fill(self, shared: Shared, points: Indices, rows: Indices, weights: Array | None) -> None:
+        """Fill the histogram with pairs of a point and a row of the block that passes its cut."""
+        assert self._filler is not None
+        assert self._variable is not None
+        if not len(rows):
+            return
+        columns = {name: values[points] for name, values in self._job.columns.items()}
+        with self._about("variable"):
+            value = self._evaluator(Shared(shared.block.take(rows)), columns).single(self._variable)
+            _check_finite("variable", value.numbers, shared, rows)
+        for hazard, mask in value.hazards.items():
+            self._mark("variable", shared, rows[mask], {hazard: np.True_})
+        self._filler.fill(points, value.numbers, weights)
 
     def _add_total(self, shared: Shared, points: slice, columns: Mapping[str, Any]) -> None:
         if self._job.totals:
@@ -134,11 +166,7 @@ class Tally:
         with self._about("weight"):
             value = self._evaluator(shared, columns).single(self._weight).take(rows)
             weights: Array = value.numbers
-            if not (finite := np.isfinite(weights)).all():
-                first = int(np.argmin(finite))
-                entry = shared.block.first + shared.block.positions[rows][first]
-                why = "infinite" if np.isinf(weights[first]) else "NaN, or an element that does not exist,"
-                raise InputError(f"the weight is {why} in entry {entry}")
+            _check_finite("weight", weights, shared, rows)
         self._mark("weight", shared, rows, value.hazards)
         return weights
 
@@ -164,6 +192,7 @@ class Tally:
         first = np.bincount(groups, weights, len(members))
         second = first if weights is None else np.bincount(groups, weights**2, len(members))
 
+        membership = None if self._filler is None else Membership(groups, len(members))
         taken, reached = np.zeros((2, len(members)), np.bool_)
         for points, value in self._by_point(Shared(shared.block.take(rows[members])), cut):
             self.sums.passed[:, points] += [np.where(value.data, s, 0.0).sum(axis=1) for s in (first, second)]
@@ -172,6 +201,16 @@ class Tally:
             self._mark(
                 "cut", shared, rows, {h: mask.any(axis=0)[groups] for h, mask in value.hazards.items()}
             )
+            for in_batch, entries in membership.pairs(value.data) if membership else ():
+                # The groups also hold entries that fail the common terms, but with a hazard.
+                passes = common.data[entries]
+                in_batch, entries = in_batch[passes], entries[passes]
+                self._fill(
+                    shared,
+                    points.start + in_batch,
+                    rows[entries],
+                    None if weights is None else weights[entries],
+                )
         if common.hazards:
             self._mark("cut", shared, rows, only(common.hazards, reached[groups]))
         if self._weight is not None:
@@ -197,6 +236,16 @@ class Tally:
             value = self._evaluator(members, columns).value(cut.by_point)
             as_matrix = partial(np.broadcast_to, shape=(points.stop - start, size))
             yield points, Value(value.truth, value.hazards).mapped(as_matrix)
+
+
+def _check_finite(part: Part, values: Array, shared: Shared, rows: Any) -> None:
+    """Refuse values that are not finite, and name the first entry with one. They belong to these rows."""
+    bad = np.flatnonzero(~np.isfinite(values))
+    if len(bad):
+        entries = shared.block.first + shared.block.positions[rows][bad]
+        first = np.argmin(entries)
+        why = "infinite" if np.isinf(values[bad[first]]) else "NaN, or an element that does not exist,"
+        raise InputError(f"the {part} is {why} in entry {entries[first]}")
 
 
 def _moments(weights: Array | None, count: int) -> Array:

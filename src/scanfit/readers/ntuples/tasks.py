@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from scanfit.expressions.nodes import Node, walk
 from scanfit.readers.ntuples.binding import Binder
 from scanfit.readers.ntuples.branches import Branches, Leaf
 from scanfit.readers.ntuples.evaluation import Shared
+from scanfit.readers.ntuples.formulas import Formulas, Keys
 from scanfit.readers.ntuples.loops import Block
 from scanfit.readers.ntuples.tally import Job, Sums, Tally
 from scanfit.readers.ntuples.variables import Variable, VariableSize
@@ -27,20 +28,18 @@ MAX_BLOCK_VALUES = 1 << 23
 
 @dataclass(frozen=True)
 class Question:
-    """A request's formulas, before they have met a file."""
+    """A request's formulas, before they have met a file. Questions that differ only in `keys` are equal."""
 
-    key: str
-    cut: Expression | None
-    weight: Expression | None
-    column_names: Sequence[str]
+    keys: Keys = field(compare=False)
+    formulas: Formulas
+    column_names: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class Bound:
     """A request's formulas as they read in one file."""
 
-    cut: Expression | None
-    weight: Expression | None
+    formulas: Formulas
     in_tree: frozenset[str]  # the names that are branches or aliases there
     doubts: tuple[str, ...] = ()  # warnings about names that could mean two things
     fault: str | None = None  # why they cannot be bound to a file that has branches but no entries
@@ -66,8 +65,8 @@ def shown(file: TreeFile) -> str:
     return f"{without_credentials(file.location)}:{file.tree}"
 
 
-def nodes_of(formulas: Iterable[Bound | Job]) -> Iterator[Node]:
-    return walk(*(part.tree for both in formulas for part in (both.cut, both.weight) if part is not None))
+def nodes_of(requests: Iterable[Bound | Job]) -> Iterator[Node]:
+    return walk(*(formula.tree for request in requests for _, formula in request.formulas))
 
 
 def _leaves(nodes: Iterable[Node]) -> list[Leaf]:
@@ -77,7 +76,7 @@ def _leaves(nodes: Iterable[Node]) -> list[Leaf]:
 @contextmanager
 def _branches(file: TreeFile, key: str) -> Iterator[Branches]:
     with ExitStack() as stack:
-        with about(f"{key}.ntuple"):
+        with about(key):
             tree = stack.enter_context(open_tree(file))
         yield Branches(tree)
 
@@ -85,9 +84,10 @@ def _branches(file: TreeFile, key: str) -> Iterator[Branches]:
 def survey(task: tuple[TreeFile, Sequence[Question]]) -> Survey:
     """Bind every question to a file, so that a mistake shows before any long count begins."""
     file, questions = task
-    with _branches(file, questions[0].key) as branches:
+    key = questions[0].keys.of("ntuple")
+    with _branches(file, key) as branches:
         bound = [_bind_if_possible(question, branches, shown(file)) for question in questions]
-        with about(f"{questions[0].key}.ntuple: {shown(file)}"):
+        with about(f"{key}: {shown(file)}"):
             return Survey(branches.entries, branches.chunk_edges(_leaves(nodes_of(bound))), bound)
 
 
@@ -98,27 +98,27 @@ def _bind_if_possible(question: Question, branches: Branches, file_name: str) ->
     except InputError as error:
         if branches.entries:
             raise
-        return Bound(None, None, frozenset(), fault=None if branches.has_none else str(error))
+        return Bound(Formulas(), frozenset(), fault=None if branches.has_none else str(error))
 
 
 def _bind(question: Question, branches: Branches, file_name: str) -> Bound:
     binder = Binder(branches, question.column_names)
-    cut, weight = question.cut, question.weight
-    with about(f"{question.key}.cut: {file_name}"):
-        cut = cut and Expression(cut.text, binder.cut(cut.tree))
-    with about(f"{question.key}.weight: {file_name}"):
-        weight = weight and Expression(weight.text, binder.weight(weight.tree))
-    return Bound(cut, weight, frozenset(binder.in_tree), tuple(binder.doubts))
+    bound: dict[str, Expression] = {}
+    for part, formula in question.formulas:
+        with about(f"{question.keys.of(part)}: {file_name}"):
+            tree = binder.cut(formula.tree) if part == "cut" else binder.single(formula.tree, part)
+        bound[part] = Expression(formula.text, tree)
+    return Bound(Formulas(**bound), frozenset(binder.in_tree), tuple(binder.doubts))
 
 
 def count_portion(portion: Portion) -> list[Sums]:
     nodes = list(nodes_of(portion.jobs))
     leaves = _leaves(nodes)
     tallies = [Tally(job) for job in portion.jobs]
-    key = portion.jobs[0].key
+    key = portion.jobs[0].keys.of("ntuple")
     with _branches(portion.file, key) as branches, np.errstate(all="ignore"):
         for start, stop in pairwise(portion.edges):
-            with about(f"{key}.ntuple: {shown(portion.file)}"):
+            with about(f"{key}: {shown(portion.file)}"):
                 stored = branches.read(leaves, start, stop)
             size = stop - start
             values = len(nodes) * max((len(leaf.content) for leaf in stored.values()), default=size)
@@ -130,4 +130,4 @@ def count_portion(portion: Portion) -> list[Sums]:
                 for tally in tallies:
                     tally.add(shared)
             del stored, shared  # or two ranges would be in memory while the next is read
-    return [tally.sums for tally in tallies]
+    return [tally.finish() for tally in tallies]
