@@ -391,7 +391,7 @@ class Analysis:
         --------
         >>> counted = scanfit.load(analysis.reduce("counted"))
         """
-        from scanfit.reduction import reduce
+        from scanfit.reduction.folder import reduce
 
         with about(self._subject):
             return reduce(self._assembled, Path(folder))

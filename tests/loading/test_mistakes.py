@@ -7,7 +7,7 @@ from analyses import ENERGIES, changed, counted, given
 
 import scanfit
 from scanfit.cli import main
-from scanfit.reduction import _plain
+from scanfit.reduction.folder import _plain
 
 N = len(ENERGIES)
 ONES = [1.0] * N

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 import scanfit
 from scanfit.loading.assembly import Origin, assemble
 from scanfit.parallel import Serial, no_progress
-from scanfit.reduction import reduce
+from scanfit.reduction.folder import reduce
 
 ENERGIES = [3.1, 3.2, 3.3]
 COVARIANCE = np.array([[1, 0.5, 0], [0.5, 4, 1], [0, 1, 25]])

@@ -164,7 +164,7 @@ def toys(options: Namespace) -> bool:
 
 
 def reduce(options: Namespace) -> bool:
-    from scanfit.reduction import check_replaceable
+    from scanfit.reduction.folder import check_replaceable
 
     check_replaceable(Path(options.output))
     analysis = _load(options)

@@ -1,0 +1,99 @@
+"""Writes a reduced analysis into a folder, once it is shown to give the same cross sections."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import tomli_w
+
+from scanfit.config.validation import parse_toml
+from scanfit.errors import InputError, ScanfitError
+from scanfit.loading.assembly import Assembled, Origin, assemble
+from scanfit.parallel import Serial, no_progress
+from scanfit.reduction.settings import reduced_settings
+from scanfit.reduction.store import Store
+from scanfit.storage.folders import replace_files
+
+if TYPE_CHECKING:
+    pass
+
+
+ANALYSIS = "analysis.toml"
+SEAL = "# Unedited, the text above has the checksum "
+# In errors of a cross section.
+REFIT_TOLERANCE = 1e-2
+
+
+def check_replaceable(folder: Path) -> str:
+    """The analysis file that an earlier reduction left there. Any other, or an edited one, is refused."""
+    path = folder / ANALYSIS
+    if not os.path.lexists(path):
+        return ""
+    with suppress(OSError, ValueError):
+        text, _, seal = path.read_text(encoding="utf-8").rpartition(SEAL)
+        if seal.strip() == _checksum(text.encode()):
+            return text
+    raise InputError(f"{path} exists and is not an unedited reduction, so it is kept; choose another folder")
+
+
+def reduce(assembled: Assembled, folder: Path) -> Path:
+    earlier = check_replaceable(folder)
+    files = _files(assembled)
+    for name, content in files.items():
+        path = folder / name
+        if (
+            name != ANALYSIS
+            and path.is_file()
+            and (old := path.read_bytes()) != content
+            and _checksum(old) not in earlier
+        ):
+            raise InputError(
+                f"{path} exists and is not from an earlier reduction, so it is kept; choose another folder"
+            )
+    _confirm(assembled, files)
+    replace_files({folder / name: content for name, content in files.items()})
+    return folder / ANALYSIS
+
+
+def _checksum(content: bytes) -> str:
+    return f"sha256:{hashlib.sha256(content).hexdigest()}"
+
+
+def _confirm(original: Assembled, files: Mapping[str, bytes]) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        replace_files({Path(name, file): content for file, content in files.items()})
+        again = assemble(parse_toml(files[ANALYSIS].decode()), Origin(Path(name)), Serial(), no_progress)
+    one, other = original.problem.measurement, again.problem.measurement
+    # The edges of a spectrum's bins are stored to rounding, so its fit can end a hair away.
+    refitted = any(measured.spectrum is not None for measured in original.quantities.values())
+    allowed = REFIT_TOLERANCE * refitted * np.linalg.norm(one.shifts, axis=1)
+    used = one.layout.used
+    if not (
+        one.shifts.shape == other.shifts.shape
+        and (np.abs(one.sigma - other.sigma)[used] <= allowed).all()
+        and (np.abs(one.shifts - other.shifts).max(axis=1) <= allowed).all()
+        and np.array_equal(one.energy_shifts, other.energy_shifts)
+    ):
+        raise ScanfitError(
+            "the reduced analysis would not give the same cross sections, so it was not written"
+        )
+
+
+def _files(assembled: Assembled) -> dict[str, bytes]:
+    store, provenance = Store(), assembled.problem.provenance
+    settings = reduced_settings(assembled, store)
+    files = store.files()
+    notes = [
+        f"Reduced by scanfit from {provenance.analysis_file or 'an analysis built in Python'}, which read:"
+    ]
+    notes += [f"  {name} {checksum}" for name, checksum in provenance.checksums.items()]
+    notes += ["It goes with:", *(f"  {name} {_checksum(content)}" for name, content in files.items())]
+    notes += [f"Warning while reading: {warning}" for warning in assembled.problem.warnings]
+    comments = "".join(f"# {''.join(c if c.isprintable() else ' ' for c in note)}\n" for note in notes)
+    text = f"{comments}\n{tomli_w.dumps(settings)}\n"
+    return files | {ANALYSIS: f"{text}{SEAL}{_checksum(text.encode())}\n".encode()}
