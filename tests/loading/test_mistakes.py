@@ -7,7 +7,7 @@ from analyses import ENERGIES, changed, counted, given
 
 import scanfit
 from scanfit.cli import main
-from scanfit.reduction.folder import _plain
+from scanfit.reduction.store import plain
 
 N = len(ENERGIES)
 ONES = [1.0] * N
@@ -126,7 +126,7 @@ def test_a_mistake_gets_exit_2_and_one_message(mistake, tmp_path, capsys):
     path = tmp_path / "analysis.toml"
     path.write_text(
         tomli_w.dumps(
-            changed(_plain(counted()), _plain(changes) | {k: v for k, v in changes.items() if v is None})
+            changed(plain(counted()), plain(changes) | {k: v for k, v in changes.items() if v is None})
         )
     )
     assert main(["fit", str(path), "-o", str(tmp_path / "out")]) == 2
