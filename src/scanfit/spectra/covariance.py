@@ -12,6 +12,9 @@ from scanfit.spectra.fitting import Minimum
 from scanfit.spectra.likelihood import Information, weighted_square
 from scanfit.spectra.yields import inverse_within, restricted
 
+# A negative yield whose HESSE error is below this share of the expected one is squeezed against a wall.
+_LEAST_ERROR_RATIO = 0.6
+
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
@@ -71,10 +74,11 @@ def covariance_at(minimum: Minimum, information: Information) -> Covariance:
     variances = np.maximum(alone + crossed, alone / 2)
     dispersion = np.where(regular, variances[:, 0] / inverse[:, 0, 0], typical)
 
-    # At a wall the curvature says nothing. The error is then the one expected with at least one event.
+    # At or near a wall the curvature says nothing. The error is then that expected with at least one event.
     at_least_one = np.column_stack([np.maximum(best.yields[0, :, 0], typical), best.yields[0, :, 1:]])
     fallback = signal_variance(information, at_least_one, own) * typical
-    signal = np.maximum(np.where(regular, variances[:, 0], fallback), typical**2)
+    near_wall = (best.yields[0, :, 0] < 0) & (variances[:, 0] < _LEAST_ERROR_RATIO**2 * fallback)
+    signal = np.maximum(np.where(regular & ~near_wall, variances[:, 0], fallback), typical**2)
 
     errors = np.sqrt(np.maximum(variances, 0) + (shifts**2).sum(axis=2))[:, components:] * likelihood.scales
     count = len(model.parameters)

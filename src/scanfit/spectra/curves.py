@@ -11,7 +11,10 @@ Exact = Callable[[Indices, Array], tuple[Array, Array]]
 
 # An interval is halved while the rise across it is wrong by more than this, plus this share of the rise.
 _TOLERANCE, _RELATIVE_TOLERANCE = 2e-3, 1e-3
-_MOST_HALVINGS = 8
+# Where each node costs a fit of shapes, the tolerance also grows with the square of the rise.
+_COSTLY_TOLERANCE = 3e-4
+# No halving mends a jump between two minima of the shapes, so the effort is bounded.
+_MOST_HALVINGS, _HALVED_AT_ONCE = 7, 4
 
 
 class Curves:
@@ -27,9 +30,11 @@ class Curves:
         The yields at which the rise is 0.
     nodes
         For each point, the yields to begin with.
+    costly
+        Whether to save nodes where the likelihood is negligible.
     """
 
-    def __init__(self, exact: Exact, best: Array, nodes: Sequence[Array]) -> None:
+    def __init__(self, exact: Exact, best: Array, nodes: Sequence[Array], costly: bool) -> None:
         tables = [np.array([[it], [0.0], [0.0]]) for it in best]  # each: yields, rises, slopes
         wanted = [np.setdiff1d(some, it) for some, it in zip(nodes, best, strict=True)]
         pieces = [np.zeros((5, 0))] * len(best)
@@ -44,7 +49,7 @@ class Curves:
                     [tables[point], found[:, (points == point) & np.isfinite(found).all(axis=0)]]
                 )
                 tables[point] = table[:, np.unique(table[0], return_index=True)[1]]
-                pieces[point], wanted[point] = _pieces(tables[point], best[point])
+                pieces[point], wanted[point] = _pieces(tables[point], best[point], costly)
         size = max(it.shape[1] for it in pieces)
         self._origins = np.full((len(best), size), np.inf)
         self._coefficients = np.zeros((5, len(best), size))
@@ -65,7 +70,7 @@ class Curves:
         )
 
 
-def _pieces(table: Array, best: float) -> tuple[Array, Array]:
+def _pieces(table: Array, best: float, costly: bool) -> tuple[Array, Array]:
     """Quartics, (5, nodes + 1), from below the first node to above the last; and the nodes to add."""
     yields, rises, slopes = table
     if len(yields) < 2:
@@ -83,9 +88,11 @@ def _pieces(table: Array, best: float) -> tuple[Array, Array]:
     pieces[1, 1:-1] = (3 * secants - 2 * left - right) / widths / 3
     pieces[2:, 1:] = curvatures / 2, slopes, values
     pieces[2:, 0] = pieces[2:, 1]
-    allowed = _TOLERANCE + _RELATIVE_TOLERANCE * np.minimum(np.abs(rises[:-1]), np.abs(rises[1:]))
-    wrong = np.abs(gains - np.diff(rises)) > allowed
-    return pieces, (yields[:-1] + widths / 2)[wrong]
+    heights = np.minimum(np.abs(rises[:-1]), np.abs(rises[1:]))
+    allowed = _TOLERANCE + _RELATIVE_TOLERANCE * heights + costly * _COSTLY_TOLERANCE * heights**2
+    faults = np.abs(gains - np.diff(rises)) / allowed
+    worst = np.argsort(-faults)[: _HALVED_AT_ONCE if costly else None]
+    return pieces, (yields[:-1] + widths / 2)[worst[faults[worst] > 1]]
 
 
 def _monotone_derivatives(widths: Array, secants: Array) -> Array:

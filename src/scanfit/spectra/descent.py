@@ -8,7 +8,7 @@ from scanfit.arrays import Array, Indices, Mask
 from scanfit.spectra.likelihood import Likelihood, Trial
 
 # Of the fall in −ln L that is still predicted: 0.005 of an error.
-TOLERANCE = 1e-5
+_TOLERANCE = 1e-5
 _MOST_STEPS = 60
 _MOST_SHORTENINGS = 6
 # The least curvature, in events. It lies below that of the tether of a free parameter.
@@ -40,7 +40,7 @@ class _Vector:
         return gradient @ spread, spread.T @ half.reshape(len(half), -1, spread.shape[1])
 
 
-def descend(likelihood: Likelihood, start: Trial, tolerance: float = TOLERANCE) -> tuple[Trial, Array]:
+def descend(likelihood: Likelihood, start: Trial, tolerance: float = _TOLERANCE, most_steps: int = _MOST_STEPS) -> tuple[Trial, Array]:
     """Newton's method, in all the fits at once.
 
     Returns
@@ -56,7 +56,7 @@ def descend(likelihood: Likelihood, start: Trial, tolerance: float = TOLERANCE) 
     vector = _Vector(likelihood)
     reach = np.ones(len(everything))  # the longest step that is trusted, in scales
     active = everything[np.isfinite(start.cost)]
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         if not len(active):
             break
         steps, remaining[active] = _newton_steps(likelihood.take(active), best.take(active), vector)
@@ -67,7 +67,7 @@ def descend(likelihood: Likelihood, start: Trial, tolerance: float = TOLERANCE) 
         before = best.cost[active]
         taken = _search_lines(likelihood, best, active, steps * likelihood.scales)
         reach[active] = np.where(taken == 1, 2 * reach[active], taken * np.minimum(lengths, reach[active]))
-        active = active[before - best.cost[active] > tolerance / 10]
+        active = active[before - best.cost[active] > tolerance / 2]
     return best, remaining
 
 

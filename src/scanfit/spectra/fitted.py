@@ -265,14 +265,18 @@ class FittedSpectrum:
             np.concatenate([signal + error * distances, signal * _SHARES * (signal > error), [-error]])
             for signal, error in zip(best, errors, strict=True)
         ]
+        costly = bool(self._covariance.own[:, self._yields.shape[1] :].any())
         spaced = [_spaced(*it) for it in zip(nodes, best, errors, strict=True)]
-        return Curves(Profiler(self._minimum, self._covariance, shapes_follow=False), best, spaced)
+        return Curves(Profiler(self._minimum, self._covariance, shapes_follow=False), best, spaced, costly)
 
     @cached_property
     def _profiled_curves(self) -> Curves:
         best, errors = self._yields[:, 0], self.events_error / self._unit
-        nodes = list(best[:, None] + errors[:, None] * _NEAR)
-        return Curves(Profiler(self._minimum, self._covariance, shapes_follow=True), best, nodes)
+        grid = best[:, None] + errors[:, None] * _NEAR
+        # Below 0 only the lower end of the interval is needed.
+        nodes = [np.maximum(it, min(0, lowest)) for it, lowest in zip(grid, best - 1.5 * errors, strict=True)]
+        nodes = [_spaced(*it) for it in zip(nodes, best, errors, strict=True)]
+        return Curves(Profiler(self._minimum, self._covariance, shapes_follow=True), best, nodes, costly=True)
 
     def _profiled_rise(self, yields: Array) -> Array:
         return self._profiled_curves(yields / self._unit)[0]

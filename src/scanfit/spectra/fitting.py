@@ -185,6 +185,12 @@ def _confirmed(minimum: Minimum) -> Minimum:
     found = migrad(likelihood, minimum.best)
     if minimum.best.cost[0] - found.cost[0] > _ROUGH_TOLERANCE:
         return _descended(likelihood, found, minimum.saw_signal)
-    # At the kink that the steps of a template make, a minimum has a slope.
-    has_kinks = any(it.has_steps for it in likelihood.model.components)
-    return replace(minimum, converged=minimum.converged or has_kinks)
+    return replace(minimum, converged=minimum.converged or _has_kinks(likelihood, minimum.best))
+
+
+def _has_kinks(likelihood: Likelihood, best: Trial) -> bool:
+    """Whether a minimum can have a slope: at a template's steps, at a wall, or where a background ends."""
+    if any(it.has_steps for it in likelihood.model.components) or likelihood.expansion(best).at_wall.any():
+        return True
+    backgrounds = likelihood.model.shares(best.values, likelihood.points, likelihood.bins)[0, :, 1:]
+    return bool(((backgrounds == 0) & likelihood.bins.used[:, None]).any())

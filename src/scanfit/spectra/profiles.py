@@ -17,7 +17,7 @@ _MOST_MEMBERS = 16
 _FIRM_EVENTS = 20.0
 # The fits are made in groups of about this many bins, which keeps them in the processor's cache.
 _BINS_AT_ONCE = 60_000
-_TOLERANCE = 1e-4
+_TOLERANCE, _MOST_STEPS = 2e-4, 12
 # In errors: as far as a line shape usually lies from a point.
 _SLOPE_DISTANCE = 1.0
 
@@ -100,7 +100,7 @@ class Profiler:
                 1
             )
             likelihood = replace(likelihood, prior=prior)
-        found, _ = descend(likelihood, likelihood.trial(values, yields), _TOLERANCE)
+        found, _ = descend(likelihood, likelihood.trial(values, yields), _TOLERANCE, _MOST_STEPS)
         first = (slice(None), slice(0, 1))
         shares = whole.model.shares(found.values[first], members[first], whole.bins)[:, 0]
         expected = np.einsum("fc,fcb->fb", found.yields[:, 0], shares) + whole.floors[members[:, 0]]
