@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import boost_histogram as bh
 import numpy as np
@@ -155,20 +155,35 @@ class SpectrumPlan:
         else:
             axis = bh.axis.Regular(count, low, high)
             requests.append(_request(self._quantity_key, quantity, self._key, given.variable, axis))
-        margin = MARGIN * (high - low)
-        axis = bh.axis.Regular(round(count * (1 + 2 * MARGIN)), low - margin, high + margin)
         for name, shape in self._shapes.items():
             if shape.ntuple is None:
                 continue
             variable = shape.variable or given.variable
             if variable is None:
                 raise InputError(f"{name}.variable: this key is required, as the spectrum has no variable")
+            axis = self._template_axis(name, (high - low) / count)
             requests.append(_request(name, shape, name if shape.variable else self._key, variable, axis))
         return requests
 
+    def _starts(self) -> dict[str, Array | float]:
+        return {**self._columns, **{it.name: it.value for it in self._parameters}}
+
+    def _starting_shifts(self, name: str) -> Array:
+        with about(f"{name}.shift"), np.errstate(all="ignore"):
+            shifts = np.zeros(len(self._needed)) + self._arguments[name]["shift"].evaluate(self._starts())
+            if not np.isfinite(shifts).all():
+                raise InputError("it is not a finite number at the starting values")
+        return np.asarray(shifts)
+
+    def _template_axis(self, name: str, width: float) -> bh.axis.Regular:
+        """It holds all that the starting shifts move into the range, and a margin."""
+        (low, high), shifts = self._given.range, self._starting_shifts(name)
+        margin = MARGIN * (high - low)
+        start, stop = low - shifts.max() - margin, high - shifts.min() + margin
+        return bh.axis.Regular(min(round((stop - start) / width), 2 * _MOST_BINS), start, stop)
+
     def _bin_count(self) -> int:
-        starts = {**self._columns, **{it.name: it.value for it in self._parameters}}
-        width = peak_width(self._given.signal, self._arguments[f"{self._key}.signal"], starts)
+        width = peak_width(self._given.signal, self._arguments[f"{self._key}.signal"], self._starts())
         if width is None:
             return _BINS_WITH_NO_WIDTH
         low, high = self._given.range
@@ -212,14 +227,17 @@ class SpectrumPlan:
         given, arguments = self._shapes[name], tuple(self._arguments[name].values())
         if histograms is None:
             return shape_of(given, arguments)
-        low, high = self._given.range
-        for point, it in enumerate(histograms):
-            if not min(it.weights[(it.edges[1:] > low) & (it.edges[:-1] < high)].sum(), it.weights.sum()) > 0:
+        (low, high), shifts = self._given.range, self._starting_shifts(name)
+        for point, (histogram, shift) in enumerate(zip(histograms, shifts, strict=True)):
+            inside = (histogram.edges[1:] > low - shift) & (histogram.edges[:-1] < high - shift)
+            if histogram.weights[inside].sum() <= 0 or histogram.weights.sum() <= 0:
                 raise InputError(
-                    f"{name}: at {self._point(point)} the template has no events between {low:g} and {high:g}"
+                    f"{name}: at {self._point(point)} the template has no events between "
+                    f"{low - shift:g} and {high - shift:g}"
                 )
-        same = all(_are_equal(it, histograms[0]) for it in histograms)
-        template = Template(histograms[:1] if same else histograms, low, high, given.smear not in (None, 0))
+        same = np.ptp(shifts) == 0 and all(_are_equal(it, histograms[0]) for it in histograms)
+        kept = slice(1 if same else None)
+        template = Template(histograms[kept], low, high, given.smear not in (None, 0), shifts[kept])
         return Component(template, (constant(0) if same else parse(TEMPLATE_NUMBER), *arguments))
 
 
@@ -244,27 +262,20 @@ def _are_equal(first: Histogram, second: Histogram) -> bool:
 
 
 def _read_histogram(reference: str, inputs: Inputs, needs_errors: bool) -> Histogram:
+    """Without usable errors, the contents count as numbers of events, unless errors are needed."""
     reading = inputs.values(reference)
-    if reading.single or reading.x is not None:
-        raise InputError(f"{shown(reference)} is not a histogram")
-    table, every = inputs.table(reference), np.ones(len(reading.values), dtype=bool)
-    centres, half_widths = (table.numbers(name, every) for name in ("x", "ex"))
-    edges = np.append(centres - half_widths, centres[-1] + half_widths[-1])
-    plain = Histogram(edges, reading.values, np.abs(reading.values))
-    histogram = (
-        plain
-        if reading.counts or reading.errors is None
-        else replace(plain, squared_weights=reading.errors**2)
-    )
     with about(shown(reference)):
-        finite = np.isfinite(histogram.weights + histogram.squared_weights)
+        if reading.x is None or reading.half_widths is None:
+            raise InputError("it is not a histogram")
+        edges = np.append(reading.x - reading.half_widths, reading.x[-1] + reading.half_widths[-1])
+        weights = reading.values
+        squares = np.abs(weights) if reading.counts or reading.errors is None else reading.errors**2
+        finite = np.isfinite(weights + squares)
         if not finite.all():
             raise InputError(f"bin {np.argmin(finite) + 1} has a content or an error that is not a number")
         if needs_errors and reading.errors is None and not reading.counts:
-            raise InputError(
-                "its contents are not counts, and it has no errors; call Sumw2() before filling it"
-            )
-        without_error = (histogram.weights != 0) & (histogram.squared_weights == 0)
+            raise InputError("its contents are not counts, and it has no errors; call Sumw2() before filling")
+        without_error = (weights != 0) & (squares == 0)
         if needs_errors and without_error.any():
             raise InputError(f"bin {np.argmax(without_error) + 1} has a content, but an error of 0")
-    return plain if without_error.any() else histogram
+    return Histogram(edges, weights, np.where(without_error, np.abs(weights), squares))

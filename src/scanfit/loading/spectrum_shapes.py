@@ -13,6 +13,7 @@ from scanfit.expressions.nodes import Name
 from scanfit.loading.parameters import _parameter
 from scanfit.loading.table_rows import TableRows, require_finite
 from scanfit.spectra import Binned, Component, ShapeParameter, SpectrumModel, shapes
+from scanfit.spectra.templates import Template
 
 # For the key of each shape, its arguments by name, in the order in which the shape takes them.
 Arguments = Mapping[str, Mapping[str, Expression]]
@@ -41,6 +42,8 @@ _FUNCTIONS: dict[str, shapes.Shape] = {
     "exponential": shapes.exponential,
     "argus": shapes.argus,
 }
+# Where a fit to a peak with no tails ends. A parameter that is such an argument gets this limit.
+_LEAST = {"n": 0.01, "n_high": 0.01, "width": 0.0}
 # What rounding can leave below 0, as a share of a shape's largest bin.
 _ROUNDING = 1e-6
 
@@ -109,12 +112,14 @@ def read_shape_parameters(
         if name not in used:
             warn(f"{own_key}: no shape uses this parameter.")
             continue
+        natural = [_LEAST[role] for role, it in listed if role in _LEAST and it.tree == Name(name)]
+        lower = max([checked.lower, *(it for it in natural if it <= section.value and it < checked.upper)])
         parameters.append(
             ShapeParameter(
                 name,
                 section.value,
                 section.fixed,
-                checked.lower,
+                lower,
                 checked.upper,
                 section.step,
                 checked.constraint,
@@ -176,6 +181,8 @@ def check_starts(
     values, points = model.starts(bins.points)[None], np.arange(bins.points)[None]
     for number, (key, shape) in enumerate(arguments.items()):
         integrals = model.integrals(number, values, points, bins.edges)[0]
+        if isinstance(model.components[number].shape, Template):
+            integrals = np.maximum(integrals, 0)  # interpolation swings a little beside a step
         largest = integrals.max(axis=1)
         causes = {
             "it has no value": ~np.isfinite(integrals).all(axis=1),

@@ -9,7 +9,7 @@ import numpy as np
 
 from scanfit.arrays import Array, Indices, Mask
 from scanfit.spectra.fitting import Minimum
-from scanfit.spectra.likelihood import Information, weighted_square
+from scanfit.spectra.likelihood import Expansion, Information, Likelihood, weighted_square
 from scanfit.spectra.yields import inverse_within, restricted
 
 # A negative yield whose HESSE error is below this share of the expected one is squeezed against a wall.
@@ -29,10 +29,10 @@ class Covariance:
     shared_hessians: Array  # (points, parameters, parameters): when what is its own follows
 
 
-def covariance_at(minimum: Minimum, information: Information) -> Covariance:
+def covariance_at(minimum: Minimum, expansion: Expansion) -> Covariance:
     likelihood, best = minimum.likelihood, minimum.best
     model, bins, components = likelihood.model, likelihood.bins, best.yields.shape[-1]
-    expansion = likelihood.expansion(best)
+    information = expansion.information
     inside = (best.values[0] > model.lower) & (best.values[0] < model.upper)
     free = np.hstack([np.ones((bins.points, components), dtype=bool), likelihood.free[0] & inside])
     is_shared = np.concatenate([np.zeros(components, dtype=bool), likelihood.shared])
@@ -47,28 +47,17 @@ def covariance_at(minimum: Minimum, information: Information) -> Covariance:
         hessian, regular = expected, np.zeros_like(regular)
         inverse, follows, reduced = _eliminate(hessian, own, shared)
 
-    # The variance of each point's gradient.
     typical = bins.typical_weights()[1]
-    scatter = hessian
-    if bins.weighted:
-        prior = np.zeros(hessian.shape)
-        prior[:, components:, components:] = likelihood.prior.hessian[0]
-        measured = weighted_square(expansion.jacobian[0], bins.squared_weights / expansion.expected[0] ** 2)
-        assumed = weighted_square(expansion.jacobian[0], bins.weights / expansion.expected[0] ** 2)
-        # The weights' excess over their typical size is added, so that equal weights give HESSE's errors.
-        excess = (measured - typical[:, None, None] * assumed) * regular[:, None, None]
-        scatter = typical[:, None, None] * (hessian - prior) + prior
-        scatter = np.where(
-            _is_positive(restricted(scatter + excess, own))[:, None, None], scatter + excess, scatter
-        )
-
+    scatter = _scatter(likelihood, expansion, hessian, regular) if bins.weighted else hessian
     shared_inverse = np.linalg.pinv(reduced.sum(axis=0), hermitian=True, rcond=0)
     leverage = shared_inverse @ follows.swapaxes(1, 2)  # (points, shared, all)
     shared_covariance = (leverage @ scatter @ leverage.swapaxes(1, 2)).sum(axis=0)
     sizes, axes = np.linalg.eigh(shared_covariance)
     roots = axes * np.sqrt(np.maximum(sizes, 0))
     shifts = follows @ roots  # (points, all, shared)
-    alone = np.einsum("pab,pbc,pac->pa", inverse, scatter, inverse)
+    # Written as a correction, so that a singular Hessian gives a huge error and not a tiny one.
+    excess = scatter - typical[:, None, None] * hessian
+    alone = np.einsum("paa->pa", typical[:, None, None] * inverse + inverse @ excess @ inverse)
     # With weights, a point's own noise is not quite independent of the shared parameters'.
     crossed = 2 * np.einsum("pas,psa->pa", follows, leverage @ scatter @ inverse)
     variances = np.maximum(alone + crossed, alone / 2)
@@ -90,6 +79,16 @@ def covariance_at(minimum: Minimum, information: Information) -> Covariance:
     return Covariance(
         np.sqrt(signal), shifts[:, 0], moves, errors, dispersion, regular, own, gradients, hessians
     )
+
+
+def _scatter(likelihood: Likelihood, expansion: Expansion, hessian: Array, regular: Mask) -> Array:
+    """The variance of each point's gradient, for weighted events."""
+    bins, components = likelihood.bins, len(likelihood.model.components)
+    prior = np.zeros(hessian.shape)
+    prior[:, components:, components:] = likelihood.prior.hessian[0]
+    measured = weighted_square(expansion.jacobian[0], bins.squared_weights / expansion.expected[0] ** 2)
+    assumed = bins.typical_weights()[1][:, None, None] * (hessian - prior)
+    return prior + np.where(regular[:, None, None], measured, assumed)
 
 
 def signal_variance(information: Information, yields: Array, own: Mask) -> Array:

@@ -40,7 +40,9 @@ class _Vector:
         return gradient @ spread, spread.T @ half.reshape(len(half), -1, spread.shape[1])
 
 
-def descend(likelihood: Likelihood, start: Trial, tolerance: float = _TOLERANCE, most_steps: int = _MOST_STEPS) -> tuple[Trial, Array]:
+def descend(
+    likelihood: Likelihood, start: Trial, tolerance: float = _TOLERANCE, most_steps: int = _MOST_STEPS
+) -> tuple[Trial, Array]:
     """Newton's method, in all the fits at once.
 
     Returns

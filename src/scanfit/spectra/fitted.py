@@ -97,8 +97,9 @@ class FittedSpectrum:
     def __init__(self, minimum: Minimum, bins: Binned, unit: float) -> None:
         # Inside the fit, events are counted in `unit`s of weight, so that they scatter like counts.
         self._minimum, self._bins, self._unit = minimum, bins, unit
-        self._information = minimum.likelihood.information(minimum.best)
-        self._covariance = covariance_at(minimum, self._information)
+        expansion = minimum.likelihood.expansion(minimum.best)
+        self._information, self._jacobian = expansion.information, expansion.jacobian[0]
+        self._covariance = covariance_at(minimum, expansion)
         self._yields = minimum.best.yields[0]
         # What the phantom counts leave in an empty spectrum is no signal.
         signal = np.where(np.abs(self._yields[:, 0]) < 2 * PHANTOM_EVENTS, 0, self._yields[:, 0])
@@ -168,7 +169,7 @@ class FittedSpectrum:
     def goodness(self) -> list[Goodness]:
         likelihood = self._minimum.likelihood
         bins, own, typical = likelihood.bins, self._covariance.own, likelihood.bins.typical_weights()[1]
-        slopes = likelihood.expansion(self._minimum.best).jacobian[0]
+        slopes = self._jacobian
         return [
             goodness_of(
                 bins.weights[it], bins.squared_weights[it], expected, slopes[it, own[it]], typical[it]

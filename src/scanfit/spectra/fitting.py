@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import chdtri, ndtr
 
 from scanfit.arrays import Array, Mask
 from scanfit.spectra.binned import Binned
@@ -15,6 +16,8 @@ _MOST_PLAIN_BINS = 500
 # A merged bin spans at most this share of the range, and this change in the root of a shape over its
 # maximum. Yields then lie within about 0.01 of an error of those of an unbinned fit.
 _WIDEST_BIN, _LARGEST_CHANGE = 1 / 128, 1 / 160
+# Below this share of its maximum, a shape asks for no bins; rounding errors then choose none.
+_NEGLIGIBLE_HEIGHT = 1e-6
 # The first, rough fit has bins that are this many times wider.
 _ROUGH_BINS = 4
 # A shape has nothing to fit with less information than that of about three events.
@@ -22,9 +25,11 @@ _LEAST_EVENTS = 2.5
 # The significance that all points together need for the signal's shape to be fitted. It allows for
 # the freedom of a peak to look for a fluctuation.
 _LEAST_SIGNIFICANCE = 3.5
+# More is asked of a peak that ends further than this many scales from its start: it has looked in more places.
+_NEAR_THE_START, _LEAST_SIGNIFICANCE_ELSEWHERE = 1.0, 4.5
 # A start is sought this many scales to either side, if the given one leads to no peak.
 _SEARCHED_SCALES = 12
-_MOST_RELEASES = 3
+_MOST_RELEASES = _MOST_MIGRADS = 3
 # The first descent only has to come near enough for the bins and the scales to be chosen.
 _ROUGH_TOLERANCE = 0.01
 # A fall in −ln L that is still predicted, and is accepted if no step achieves it. Walls and the steps
@@ -79,12 +84,13 @@ def _merged(model: SpectrumModel, fine: Binned, values: Array, coarseness: float
     changes = np.zeros(fine.used.shape[1])
     for number in range(len(model.components)):
         shares = model.share(number, values[None], np.arange(fine.points)[None], fine)[0]
-        roots = np.sqrt(shares / fine.widths)
-        roots /= np.maximum(roots.max(axis=1, keepdims=True), 1e-300)
+        density = shares / fine.widths
+        roots = np.sqrt(density / np.maximum(density.max(axis=1, keepdims=True), 1e-300) + _NEGLIGIBLE_HEIGHT)
         changes[1:] = np.fmax(changes[1:], np.abs(np.diff(roots)).max(axis=0))
     needed = np.minimum(changes / _LARGEST_CHANGE, coarseness)
     needed *= min(1, _MOST_PLAIN_BINS / max(needed.sum(), 1))
-    labels = np.floor(np.cumsum(needed + fine.widths[0] / _WIDEST_BIN) / coarseness)
+    # The third keeps even bins off whole numbers, where rounding would decide.
+    labels = np.floor(np.cumsum(needed + fine.widths[0] / _WIDEST_BIN) / coarseness + 1 / 3)
     return fine.merged(np.flatnonzero(np.diff(labels)) + 1)
 
 
@@ -106,10 +112,10 @@ def _fit_in_common(likelihood: Likelihood, starts: Array, search: bool) -> Minim
     best, _ = descend(likelihood, start, _ROUGH_TOLERANCE)
     unconstrained = model.floating & np.isinf(model.constraints)
     of_signal = unconstrained & model.uses[0]
-    saw_signal = not of_signal.any() or _sees_signal(likelihood, best)
+    saw_signal = not of_signal.any() or _sees_signal(likelihood, start, best)
     if search and not saw_signal:
         best, _ = descend(likelihood, _best_start(likelihood, start, of_signal), _ROUGH_TOLERANCE)
-        saw_signal = _sees_signal(likelihood, best)
+        saw_signal = _sees_signal(likelihood, start, best)
     present = np.abs(best.yields[0]).sum(axis=0) >= _LEAST_EVENTS
     present[0] = saw_signal
     idle = unconstrained & ~model.uses[present].any(axis=0)
@@ -119,19 +125,19 @@ def _fit_in_common(likelihood: Likelihood, starts: Array, search: bool) -> Minim
     return Minimum(likelihood, best, False, saw_signal)
 
 
-def _sees_signal(likelihood: Likelihood, best: Trial) -> bool:
+def _sees_signal(likelihood: Likelihood, start: Trial, best: Trial) -> bool:
     """Whether there is a peak: a small one at many points, or a clear one at a few."""
     without = replace(likelihood, signals=np.zeros(likelihood.signals.shape)).trial(best.values)
     rises = np.clip(2 * (without.costs - best.costs)[0], 0, 1e30)
     significances = np.sign(best.yields[0, :, 0]) * np.sqrt(rises)
     count = len(significances)
-    if significances.sum() > _LEAST_SIGNIFICANCE * np.sqrt(count):
+    moved = np.abs(best.values - start.values) / likelihood.scales * likelihood.model.uses[0]
+    least = _LEAST_SIGNIFICANCE if moved.max() < _NEAR_THE_START else _LEAST_SIGNIFICANCE_ELSEWHERE
+    if significances.sum() > least * np.sqrt(count):
         return True
-    from scipy.special import chdtri, ndtr
-
     # With no signal, about half of the points fluctuate upwards, and each adds a χ² of one degree.
     excess = rises[significances > 0].sum()
-    return bool(excess > chdtri((count + 1) / 2, ndtr(-_LEAST_SIGNIFICANCE)) and excess > rises.sum() / 2)
+    return bool(excess > chdtri((count + 1) / 2, ndtr(-least)) and excess > rises.sum() / 2)
 
 
 def _best_start(likelihood: Likelihood, start: Trial, searched: Mask) -> Trial:
@@ -173,7 +179,7 @@ def _release_points(likelihood: Likelihood, rough: Trial, saw_signal: bool) -> M
 
 def _events_behind(likelihood: Likelihood, trial: Trial) -> Array:
     """What each point alone knows of each parameter, as a number of events with no background."""
-    hessian = likelihood.without_yields(likelihood.information(trial)(trial.yields))
+    hessian = likelihood.without_yields(likelihood.expansion(trial).information(trial.yields))
     return np.diagonal(hessian, axis1=-2, axis2=-1)
 
 
@@ -182,10 +188,12 @@ def _confirmed(minimum: Minimum) -> Minimum:
     if not np.isfinite(minimum.best.cost[0]):
         return minimum
     likelihood = minimum.likelihood
-    found = migrad(likelihood, minimum.best)
-    if minimum.best.cost[0] - found.cost[0] > _ROUGH_TOLERANCE:
-        return _descended(likelihood, found, minimum.saw_signal)
-    return replace(minimum, converged=minimum.converged or _has_kinks(likelihood, minimum.best))
+    for _ in range(_MOST_MIGRADS):
+        found = migrad(likelihood, minimum.best)
+        if minimum.best.cost[0] - found.cost[0] < _ROUGH_TOLERANCE:
+            return replace(minimum, converged=minimum.converged or _has_kinks(likelihood, minimum.best))
+        minimum = _descended(likelihood, found, minimum.saw_signal)
+    return minimum
 
 
 def _has_kinks(likelihood: Likelihood, best: Trial) -> bool:

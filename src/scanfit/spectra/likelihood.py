@@ -18,6 +18,9 @@ from scanfit.spectra.yields import best_yields, expectation, inverse_within
 PHANTOM_EVENTS = 1e-4
 # Spread over the range, so that an event where all shapes vanish has a large cost and not an infinite one.
 _FLOOR_EVENTS = 1e-9
+# The floor of a bin whose weights sum to less than 0, as a share of the spectrum's mean height. Such a
+# bin would otherwise reward the fit without bound for expecting nothing there.
+_CUSHION = 0.01
 # The floor of a bin with no count at all, which then sets no wall.
 _NO_WALL = 1e30
 # Away from a wall, the phantom counts pull on a yield with a force of about PHANTOM_EVENTS.
@@ -60,6 +63,7 @@ class Expansion:
     at_wall: Mask  # (fits, members)
     jacobian: Array  # of the expected counts, (fits, members, components + parameters, bins)
     expected: Array  # (fits, members, bins)
+    information: "Information"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,8 @@ class Likelihood:
         core = density >= density.max(axis=1, keepdims=True) / 2
         counts = bins.weights + PHANTOM_EVENTS * (shares[:, 1:].mean(axis=1) + core * shares[:, 0] / 10)
         floors = np.where(counts != 0, _FLOOR_EVENTS * bins.widths, _NO_WALL)
+        cushions = _CUSHION * np.abs(bins.weights).sum(axis=1, keepdims=True) * bins.widths
+        floors = np.where(counts < 0, cushions, floors)
         constrained = np.isfinite(model.constraints)
         precisions = np.where(constrained, scales / model.constraints, 1 / _TETHER) ** 2
         # Each point carries an equal part of a shared parameter's term.
@@ -151,6 +157,11 @@ class Likelihood:
         components, size = shares.shape[2], shares.shape[2] + len(self.scales)
         counts = self.counts[self.points]
         expected = expectation(trial.yields, shares) + self.floors[self.points]
+        real = self.bins.weights[self.points]
+        # Where a background ends, a phantom count would make a corner of no weight but of huge curvature.
+        phantoms = (counts - real) * shares[:, :, 1:].any(axis=2)
+        at_wall = (shares @ (phantoms / expected)[..., None]).max(axis=(2, 3)) > _WALL_FORCE
+        counts = real + phantoms * at_wall[..., None]
         residual = 1 - counts / expected
         hessian = np.zeros((*self.points.shape, size, size))
         slopes = []
@@ -166,18 +177,11 @@ class Likelihood:
         jacobian = _jacobian(shares, slopes, trial.yields, size)
         gradient = (jacobian @ residual[..., None])[..., 0]
         hessian += weighted_square(jacobian, counts / expected**2)
-        phantoms = counts - self.bins.weights[self.points]
-        at_wall = (shares @ (phantoms / expected)[..., None]).max(axis=(2, 3)) > _WALL_FORCE
         if at_wall.any():
             hessian[at_wall] = self._information(shares, slopes, trial.yields)[at_wall]
         gradient[..., components:] += self.prior.at(trial.values, self.scales)[1]
         hessian[..., components:, components:] += self.prior.hessian
-        return Expansion(gradient, hessian, at_wall, jacobian, expected)
-
-    def information(self, trial: Trial) -> "Information":
-        shares = self.model.shares(trial.values, self.points, self.bins)
-        slopes = [(number, shares.shape[2] + it, first) for number, it, first, _ in self._slopes(trial)]
-        return Information(self, shares, slopes)
+        return Expansion(gradient, hessian, at_wall, jacobian, expected, Information(self, shares, slopes))
 
     def without_yields(self, hessian: Array) -> Array:
         """The Hessian in the parameters alone, when the free yields follow them."""
