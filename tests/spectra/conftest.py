@@ -61,7 +61,7 @@ class Bench:
         }
         self.axes = {it.key: it.axis for it in plan.requests}
         with self.inputs:
-            return plan.fit(self.filled, self.inputs)
+            return plan.fit(self.filled, self.inputs).fitted
 
     @staticmethod
     def fill(axis, events, weights=None):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from scipy import integrate, optimize, stats
+from scipy.interpolate import CubicSpline
 
 from scanfit.expressions import parse
 from scanfit.spectra import Histogram, shapes
@@ -95,6 +96,7 @@ def unbinned(events, fitted, constraint=None, **held):
     ]
     for name, value in held.items():
         minuit.fixto(name, value)
+    minuit.tol = 0.002
     return minuit.migrad().hesse()
 
 
@@ -134,8 +136,6 @@ def test_interval_significance_and_limit(bench, strong):
         assert rise(fitted.events[0] + distance[0]) == pytest.approx(1, abs=0.03)
     assert found.significance[0] == pytest.approx(rise(0) ** 0.5, abs=0.02)
     grid = np.linspace(0, fitted.events[0] + 6 * fitted.events_error[0], 25)
-    from scipy.interpolate import CubicSpline
-
     below = CubicSpline(grid, [np.exp(-rise(it) / 2) for it in grid]).antiderivative()
     assert below(found.events_limit[0]) / below(grid[-1]) == pytest.approx(0.9, abs=0.003)
 

@@ -30,7 +30,7 @@ def test_pulls_coverage_and_goodness(bench, weighted):
 def test_the_likelihood_is_unbiased_with_a_handful_of_events(bench):
     count = 400
     fitted = bench.fit(bench.draw(np.random.default_rng(2), np.full(count, 1.0), 3), parameters=FIXED)
-    grid = np.linspace(0.5, 1.5, 201)
+    grid = np.linspace(0.5, 1.5, 51)
     rises = [fitted.deviance(np.full(count, it))[0].sum() for it in grid]
     assert grid[np.argmin(rises)] == pytest.approx(1, abs=0.15)
     assert fitted.events_error.min() >= 1

@@ -16,6 +16,8 @@ _MOST_PLAIN_BINS = 500
 # A merged bin spans at most this share of the range, and this change in the root of a shape over its
 # maximum. Yields then lie within about 0.01 of an error of those of an unbinned fit.
 _WIDEST_BIN, _LARGEST_CHANGE = 1 / 128, 1 / 160
+# At its top a peak is flat, but still tells where it is. So a bin also holds at most this share of it.
+_LARGEST_SIGNAL_SHARE = 1 / 50
 # Below this share of its maximum, a shape asks for no bins; rounding errors then choose none.
 _NEGLIGIBLE_HEIGHT = 1e-6
 # The first, rough fit has bins that are this many times wider.
@@ -25,7 +27,7 @@ _LEAST_EVENTS = 2.5
 # The significance that all points together need for the signal's shape to be fitted. It allows for
 # the freedom of a peak to look for a fluctuation.
 _LEAST_SIGNIFICANCE = 3.5
-# More is asked of a peak that ends further than this many scales from its start: it has looked in more places.
+# More is asked of a peak that ends over this many scales from its start: it has looked in more places.
 _NEAR_THE_START, _LEAST_SIGNIFICANCE_ELSEWHERE = 1.0, 4.5
 # A start is sought this many scales to either side, if the given one leads to no peak.
 _SEARCHED_SCALES = 12
@@ -84,10 +86,12 @@ def _merged(model: SpectrumModel, fine: Binned, values: Array, coarseness: float
     changes = np.zeros(fine.used.shape[1])
     for number in range(len(model.components)):
         shares = model.share(number, values[None], np.arange(fine.points)[None], fine)[0]
+        if number == 0:
+            signal = np.nan_to_num(shares).max(axis=0)
         density = shares / fine.widths
         roots = np.sqrt(density / np.maximum(density.max(axis=1, keepdims=True), 1e-300) + _NEGLIGIBLE_HEIGHT)
         changes[1:] = np.fmax(changes[1:], np.abs(np.diff(roots)).max(axis=0))
-    needed = np.minimum(changes / _LARGEST_CHANGE, coarseness)
+    needed = np.minimum(changes / _LARGEST_CHANGE + signal / _LARGEST_SIGNAL_SHARE, coarseness)
     needed *= min(1, _MOST_PLAIN_BINS / max(needed.sum(), 1))
     # The third keeps even bins off whole numbers, where rounding would decide.
     labels = np.floor(np.cumsum(needed + fine.widths[0] / _WIDEST_BIN) / coarseness + 1 / 3)

@@ -105,7 +105,7 @@ def _cumulative(histogram: Histogram) -> tuple[Array, Array]:
     # the best number of bins of a histogram.
     entries = histogram.weights.sum() ** 2 / histogram.squared_weights.sum()
     levels = np.sin(np.linspace(0, np.pi / 2, int(np.clip(2 * np.cbrt(entries), 4, 400)) + 1)) ** 2
-    outermost = _OUTERMOST_EVENTS[_OUTERMOST_EVENTS < levels[1] * entries / 2] / entries
+    outermost = _OUTERMOST_EVENTS[levels[1] * entries / 2 > _OUTERMOST_EVENTS] / entries
     levels = np.sort([*levels, *outermost, *(1 - outermost)])
     first = np.searchsorted(below, 0, side="right") - 1
     knots = np.unique([first, *np.searchsorted(below, np.minimum(levels[1:], 1))])
