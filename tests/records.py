@@ -11,6 +11,7 @@ from scanfit.results.check import Check
 from scanfit.results.fit import Estimate, Provenance, Result
 from scanfit.results.points import ChannelResult, Curve, Nuisance, Observable, ScanResult, Uncertainty
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
+from scanfit.results.variations import Variation, Variations
 from scanfit.units import Units
 
 ENERGIES = (3097.0, 3050.0, 3090.0, 3095.5, 3096.3, 3097.0, 3098.1, 3099.4, 3105.0, 3120.0)
@@ -271,6 +272,31 @@ def comparison():
     )
 
 
+def variation(group, mass, *, kind="systematic", points=0.0, **changes):
+    """It moves `mass` by so much, `width_ee` by a millionth of that, and the points of ee by `points`."""
+    shifts = {"mass": mass, "width_ee": 1e-6 * mass, "floor": 0.0, "ratio": -0.01 * mass}
+    point_shifts = {"ee": np.full(len(ENERGIES), points)}
+    made = Variation(group, kind, True, None, 16.0, 17, shifts, point_shifts, None, None, None, ())
+    return replace(made, **changes)
+
+
+def variations(nominal=None, **more):
+    """The total on `mass` is 0.05, from 0.03 and 0.04; that on each point of ee is 0.5."""
+    nested = {"delta_chi2": 9.0, "delta_ndf": 1, "significance": 3.0}
+    made = {
+        "narrow": variation("window", 0.01, points=0.3),
+        "extra_state": variation("extra_state", 0.04, points=-0.4, **nested),
+        "wide": variation("window", -0.03, points=0.1),
+        "likelihood": variation("likelihood", 0.9, kind="check", points=7.0),
+    }
+    return Variations(nominal or result(), made | more, ())
+
+
+def failed_variations():
+    lost = {"valid": False, "failure": HOSTILE, "chi2": math.nan, "ndf": 0, "shifts": {}, "point_shifts": {}}
+    return variations(**{HOSTILE: variation("=lost", 0, **lost)})
+
+
 RESULTS = {
     "good": result,
     "failed": failed_result,
@@ -288,6 +314,9 @@ STUDIES = {
     "toys": toys,
     "no toys": lambda: toys(0),
     "comparison": comparison,
+    "variations": variations,
+    "failed variations": failed_variations,
+    "no variations": lambda: Variations(failed_result(), {}, ("None.",)),
 }
 
 

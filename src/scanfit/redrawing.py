@@ -1,13 +1,15 @@
 """Draw the plots and the report of all that is saved in a folder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from scanfit.errors import InputError
 from scanfit.reporting.plots.gallery import pictures_of
-from scanfit.reporting.report import RESULT, Records, report_page
-from scanfit.results.contents import fingerprint_of
+from scanfit.reporting.report import RESULT, VARIATIONS, Records, report_page
+from scanfit.results.contents import fingerprint_of, why_apart
 from scanfit.results.fit import Result
 from scanfit.results.studies import Study
+from scanfit.results.variations import Variations
 from scanfit.storage.drawings import REPORT, Drawing, our_plots, plot_files, sealed
 from scanfit.storage.folders import Location, check_writable, replace_files, sole_writer
 from scanfit.storage.json_records import RECORDS
@@ -69,7 +71,14 @@ def drawn_files(folder: Path, fresh: Records) -> dict[Path, bytes]:
         for stem in records
         if stem not in shown
     ]
-    pictures = {stem: pictures_of(record, stem) for stem, record in {**shown, **fresh}.items()}
+    result, variations = shown.get(RESULT), shown.get(VARIATIONS)
+    if isinstance(result, Result) and isinstance(variations, Variations):
+        if reason := why_apart(variations, result):
+            del shown[VARIATIONS]
+            left_out.append(f"{VARIATIONS}: {reason}")
+        else:
+            shown[VARIATIONS] = replace(variations, nominal=result)
+    pictures = {stem: pictures_of(record, stem) for stem, record in {**fresh, **shown}.items()}
     drawings = {
         f"{picture.stem}.{suffix}": Drawing(content, stem, fingerprint_of(records[stem]))
         for stem in pictures

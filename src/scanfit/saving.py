@@ -5,6 +5,7 @@ from pathlib import Path
 from scanfit.results.contents import fingerprint_of
 from scanfit.results.fit import Result
 from scanfit.results.studies import Contour, Profile, Solutions, Study, Toys
+from scanfit.results.variations import Variations
 from scanfit.storage.drawings import PLOTS, our_plots, our_report
 from scanfit.storage.folders import Location, check_writable, replace_files, sole_writer
 from scanfit.storage.json_records import kind_of, to_json
@@ -52,7 +53,7 @@ def save_study(study: Study, folder: Location, *, plots: bool = False) -> None:
     check_writable(folder)
     summary = to_json(study)
     contents = {"json": summary.encode()}
-    if isinstance(study, Profile | Contour | Solutions | Toys):
+    if isinstance(study, Profile | Contour | Solutions | Toys | Variations):
         contents["root"] = study_file(study, summary)
     _save(study, Path(folder), contents, plots)
 

@@ -13,7 +13,7 @@ from scanfit.results.fit import Result
 from scanfit.results.studies import Study
 
 Records = Mapping[str, Result | Study]  # by the name of the saved file, without its ending
-RESULT = "result"
+RESULT, VARIATIONS = "result", "variations"
 
 
 def report_page(records: Records, pictures: Mapping[str, Sequence[Picture]], left_out: Sequence[str]) -> str:

@@ -54,6 +54,10 @@ class Rounding:
         smallest, largest = _PLAIN_RANGE
         return cls(_decimal(value).adjusted() + 1 - digits if smallest < abs(value) < largest else None)
 
+    def finer(self) -> "Rounding":
+        """The same with one more digit."""
+        return self if self.place is None else Rounding(self.place - 1, self.exponent)
+
     def value(self, value: float) -> str:
         """A value, rounded to the nearest digit."""
         if self.place is None or not math.isfinite(value):

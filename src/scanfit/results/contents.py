@@ -4,6 +4,11 @@ import math
 
 from scanfit.results.fit import Estimate, Result
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
+from scanfit.results.variations import Variations
+
+# Two runs that end on one minimum differ by the minimiser's tolerance, which is far below these.
+_SAME_CHI2 = 0.01
+_SAME_VALUE = 0.05  # of the parameter's error
 
 
 def estimates_of(result: Result) -> dict[str, Estimate]:
@@ -24,9 +29,28 @@ def results_of(record: Result | Study) -> tuple[Result, ...]:
         return record.solutions
     if isinstance(record, Comparison):
         return tuple(record.results.values())
+    if isinstance(record, Variations):
+        return (record.nominal,)
     return (record,) if isinstance(record, Result) else ()
 
 
 def names_with_pulls(toys: Toys) -> set[str]:
     """The parameters and derived quantities whose pulls over the toys mean something."""
     return {name for name, summary in toys.parameters.items() if math.isfinite(summary.pull_mean)}
+
+
+def why_apart(variations: Variations, result: Result) -> str | None:
+    """Why the variations are not those of this result; None if they are."""
+    nominal = variations.nominal
+    if fingerprint_of(nominal) != fingerprint_of(result) or nominal.free != result.free:
+        return "they were made from other data, models or parameters than the result"
+    if nominal.method != result.method:
+        return f"they were made with the method {nominal.method}, and the result with {result.method}"
+    moved = any(
+        abs(result.parameters[name].value - estimate.value) > _SAME_VALUE * estimate.error
+        for name, estimate in nominal.parameters.items()
+        if not estimate.fixed
+    )
+    if moved or abs(nominal.chi2 - result.chi2) > _SAME_CHI2 or nominal.valid != result.valid:
+        return "they were made from another minimum than that of the result"
+    return None

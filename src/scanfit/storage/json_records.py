@@ -20,6 +20,7 @@ from scanfit.results.check import Check
 from scanfit.results.fit import KINDS, Result
 from scanfit.results.points import Nuisance, Uncertainty
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
+from scanfit.results.variations import Variation, Variations
 from scanfit.units import IN_MEV, IN_NB
 
 FORMAT = 1
@@ -30,6 +31,7 @@ RECORDS: dict[str, type[Result | Study]] = {
     "solutions": Solutions,
     "toys": Toys,
     "comparison": Comparison,
+    "variations": Variations,
 }
 _ARRAYS: dict[object, type] = {Array: np.float64, Indices: np.intp, Mask: np.bool_}
 _NOT_FINITE = {None: math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
@@ -137,6 +139,8 @@ def _completed(record: object, fields: dict[str, Any]) -> dict[str, Any]:
         derived = {"free": record.free, "totals": record.totals}
     elif isinstance(record, Toys):
         derived = {"toys": record.toys, "failed": record.failed, "parameters": record.parameters}
+    elif isinstance(record, Variations):
+        derived = {key: getattr(record, key) for key in ("groups", "total", "complete", "point_total")}
     elif isinstance(record, Solutions):
         for rank, solution in enumerate(fields["solutions"]):
             solution["local_minimum"] = rank >= record.equally_good
@@ -228,6 +232,15 @@ def _misfit(record: object) -> str | None:
                 for scan, shifts in nuisance.local.items()
             ),
         }
+    elif isinstance(record, Variations):
+        channels = record.nominal.channels
+        fits = {
+            f"point_shifts of {name}": channel in channels and len(shifts) == len(channels[channel].rows)
+            for name, variation in record.variations.items()
+            for channel, shifts in variation.point_shifts.items()
+        }
+    elif isinstance(record, Variation):
+        fits = {"kind": record.kind in ("systematic", "check")}
     elif isinstance(record, Contour):
         fits = {"delta_chi2": record.delta_chi2.shape == (len(record.x), len(record.y))}
     else:

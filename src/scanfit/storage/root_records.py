@@ -15,6 +15,7 @@ from scanfit.results.labels import quantity_of, with_unit
 from scanfit.results.names import root_keys
 from scanfit.results.points import covariance_parts
 from scanfit.results.studies import Contour, Profile, Solutions, Toys
+from scanfit.results.variations import Variations
 from scanfit.storage.histograms import bin_edges, channel_histograms
 from scanfit.storage.root_bytes import Tree, root_file
 from scanfit.storage.root_labels import root_label, root_text
@@ -53,7 +54,7 @@ def result_file(result: Result, summary: str, *, dense: bool) -> bytes:
     return _file([*_fit(result), *_data_covariance(result, dense)], summary)
 
 
-def study_file(study: Profile | Contour | Solutions | Toys, summary: str) -> bytes:
+def study_file(study: Profile | Contour | Solutions | Toys | Variations, summary: str) -> bytes:
     """The ROOT file of a study.
 
     Parameters
@@ -77,6 +78,8 @@ def study_file(study: Profile | Contour | Solutions | Toys, summary: str) -> byt
             return _file(_solutions(study), summary)
         case Toys():
             return _file(_toys(study), summary)
+        case Variations():
+            return _file(_variations(study), summary)
 
 
 def read_summary(path: Path) -> str:
@@ -292,3 +295,33 @@ def _toys(toys: Toys) -> Entries:
     columns = {"": toys.values, "_error": toys.errors, "_pull": _toy_pulls(toys)}
     yield "toys", Tree(f"Toys ({toys.method}, seed {toys.seed})", _with_columns(own, columns))
     yield "truth", Tree("True values", {"name": list(toys.truth), "value": _numbers(toys.truth.values())})
+
+
+def _variations(study: Variations) -> Entries:
+    fits = study.variations.values()
+    own = {
+        "name": list(study.variations),
+        "group": [it.group for it in fits],
+        "check": np.array([it.kind == "check" for it in fits], dtype=bool),
+        "valid": np.array([it.valid for it in fits], dtype=bool),
+        "chi2": _numbers(it.chi2 for it in fits),
+        "ndf": np.array([it.ndf for it in fits], dtype=np.int64),
+        "delta_chi2": _numbers(it.delta_chi2 for it in fits),
+        "delta_ndf": _numbers(it.delta_ndf for it in fits),
+        "significance": _numbers(it.significance for it in fits),
+    }
+    shifts = {name: _numbers(it.shifts.get(name) for it in fits) for name in study.names}
+    yield "variations", Tree("Varied less nominal values", _with_columns(own, {"": shifts}))
+    mark = "" if study.complete else " (INCOMPLETE)"
+    groups = study.groups
+    errors = {name: _numbers(group[name] for group in groups.values()) for name in study.names}
+    yield "groups", Tree(f"Error from each group{mark}", _with_columns({"name": list(groups)}, {"": errors}))
+    total = {"name": list(study.total), "error": _numbers(study.total.values())}
+    yield "total", Tree(f"Error from all variations{mark}", total)
+    point_total = study.point_total
+    for name, key in root_keys(study.nominal.channels).items():
+        points = {"energy": study.nominal.channels[name].energy, "error": point_total[name]}
+        yield (
+            f"point_total/{key}",
+            Tree(f"Error of each Born value from all variations{mark}", points),
+        )

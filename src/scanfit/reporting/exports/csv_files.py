@@ -4,22 +4,25 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from scanfit.reporting.tables.fit import published_tables
+from scanfit.reporting.tables.published import published_tables
 from scanfit.reporting.tables.table import Cell
 from scanfit.results.fit import Result
 from scanfit.results.labels import plain_label, printable, with_unit
+from scanfit.results.variations import Variations
 
 Field = str | float
 Rows = list[list[Field]]
 
 
-def csv_files(result: Result) -> dict[str, str]:
+def csv_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
     """A result's tables as CSV.
 
     Parameters
     ----------
     result
         The result of a fit.
+    variations
+        Its variations, if it has any.
 
     Returns
     -------
@@ -28,7 +31,7 @@ def csv_files(result: Result) -> dict[str, str]:
     """
     tables: dict[str, Rows] = {
         stem: [[_head(cell) for cell in table.header], *map(_fields, table.rows)]
-        for stem, table in published_tables(result).items()
+        for stem, table in published_tables(result, variations).items()
     }
     covariances = zip(result.free, result.covariance.tolist(), strict=True)
     tables["parameter-covariance"] = [

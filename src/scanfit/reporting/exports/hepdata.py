@@ -25,6 +25,7 @@ from scanfit.results.fit import Estimate, Result
 from scanfit.results.labels import printable
 from scanfit.results.names import file_stems
 from scanfit.results.points import ChannelResult, Observable, Uncertainty, covariance_of, covariance_parts
+from scanfit.results.variations import Variations
 from scanfit.units import Units
 from scanfit.version import __version__
 
@@ -32,13 +33,15 @@ MOST_MATRIX_POINTS = 350  # the covariance of more points would not fit into one
 PARTS_FILE = "covariance-parts.csv"
 
 
-def hepdata_files(result: Result) -> dict[str, str]:
+def hepdata_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
     """A result as a HEPData submission.
 
     Parameters
     ----------
     result
         The result of a fit.
+    variations
+        Its variations, if it has any.
 
     Returns
     -------

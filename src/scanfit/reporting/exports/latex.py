@@ -3,9 +3,11 @@
 import re
 
 from scanfit.reporting.exports.latex_text import escaped, typeset
-from scanfit.reporting.tables.fit import NOT_VALID, published_tables, verdict
+from scanfit.reporting.tables.fit import NOT_VALID, verdict
+from scanfit.reporting.tables.published import published_tables
 from scanfit.reporting.tables.table import Cell, Table
 from scanfit.results.fit import Result
+from scanfit.results.variations import Variations
 
 MOST_ROWS = 40  # on a page; a longer table is a longtable
 MOST_PARAMETERS = 7  # side by side in the budget
@@ -14,13 +16,15 @@ _SIGNS = {None: "", "± ": r"\pm ", "≈ ": r"\approx "}
 _NUMBER = re.compile(r"([±≈] )?([-+]?[\d.]+)(?:e([-+]?\d+))?")
 
 
-def latex_files(result: Result) -> dict[str, str]:
+def latex_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
     """A result's tables as LaTeX.
 
     Parameters
     ----------
     result
         The result of a fit.
+    variations
+        Its variations, if it has any.
 
     Returns
     -------
@@ -28,7 +32,7 @@ def latex_files(result: Result) -> dict[str, str]:
         The text of each file by its name: a file for each table, and the document `tables.tex`.
     """
     files, body = {}, []
-    for stem, table in published_tables(result).items():
+    for stem, table in published_tables(result, variations).items():
         files[f"{stem}.tex"] = _table_file(table, result.valid, split=stem == "budget")
         if table.rows:
             heading = escaped(table.title) + (f": {_cell(table.about)}" if table.about else "")

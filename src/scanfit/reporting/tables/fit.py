@@ -6,13 +6,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from scanfit.reporting.rounding import Rounding, fixed, plain, with_error
-from scanfit.reporting.tables.channels import ENERGY_DIGITS, chi2_table, cross_section_table
+from scanfit.reporting.tables.channels import ENERGY_DIGITS
 from scanfit.reporting.tables.kinds import KIND_HEADS, kinds_in
 from scanfit.reporting.tables.number_cells import approximate, error_cell, sigma_cell, signed_cell, value_cell
 from scanfit.reporting.tables.table import EMPTY, Cell, Table, cells
 from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Estimate, Result
-from scanfit.results.names import file_stems
 
 NOT_VALID = "THE FIT IS NOT VALID: do not use these numbers."
 APPROXIMATE = "≈ marks an approximate budget: its shares are only a guide."
@@ -104,7 +103,7 @@ def budget_table(result: Result) -> Table:
         whole = {name: math.hypot(*totals[name].values()) for name in estimates}
         rows.append(row("Total", "sum", whole, is_total=True))
     header = [*cells("Source", "Kind"), *(Cell(name, label=e.label) for name, e in estimates.items())]
-    return Table("Error budget", header, rows, caveat=APPROXIMATE if approximate_names else "")
+    return Table("Error budget", header, rows, caveat=APPROXIMATE if approximate_names else "", repeated=2)
 
 
 def _share(share: float, estimate: Estimate) -> Cell:
@@ -112,7 +111,7 @@ def _share(share: float, estimate: Estimate) -> Cell:
     rounding = Rounding.of(estimate.value, estimate.error)
     if rounding.place is None or share == 0:
         return Cell(plain(share, 2), float(share))
-    return value_cell(share, Rounding(rounding.place - 1, rounding.exponent))
+    return value_cell(share, rounding.finer())
 
 
 def shift_table(result: Result) -> Table:
@@ -132,13 +131,3 @@ def _shifts(result: Result) -> Iterator[tuple[str, str, float]]:
             for point in np.argsort(-np.abs(sizes))[:MOST_SHIFTS]:
                 energy = plain(result.scans[scan].energy[point], ENERGY_DIGITS)
                 yield source, f"{scan}, W = {energy} {result.units.energy}", sizes[point]
-
-
-def published_tables(result: Result) -> dict[str, Table]:
-    """The tables that go into a paper, by the names of their files."""
-    tables = {"parameters": parameter_table(result), "budget": budget_table(result)}
-    for name, stem in file_stems(result.channels).items():
-        tables[f"cross-section-{stem}"] = cross_section_table(result, name)
-    if (shares := chi2_table(result)).rows:
-        tables["chi2-shares"] = shares
-    return tables

@@ -10,12 +10,14 @@ from scanfit.reporting.tables.channels import chi2_table, energy_head, labelled,
 from scanfit.reporting.tables.fit import with_remarks
 from scanfit.reporting.tables.number_cells import count_cell, error_cell, sigma_cell, signed_cell, value_cell
 from scanfit.reporting.tables.table import EMPTY, Cell, Summary, Table, cells
+from scanfit.reporting.tables.variations import quoted_table, variation_tables, variations_verdict
 from scanfit.results.check import Check
 from scanfit.results.contents import estimates_of
 from scanfit.results.displayed import Displayed
 from scanfit.results.fit import Result
 from scanfit.results.labels import with_unit
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
+from scanfit.results.variations import Variations
 
 _ON_THE_EDGE = 1e-9  # of a grid's width: rounding alone keeps a line this far from the edge
 
@@ -48,6 +50,8 @@ def summary_of(record: Displayed) -> Summary:
             return _toys(record)
         case Comparison():
             return _comparison(record)
+        case Variations():
+            return _variations(record)
     raise TypeError(f"{type(record).__name__} has no display")
 
 
@@ -257,3 +261,11 @@ def _comparison(comparison: Comparison) -> Summary:
         verdict += " 'uncorrelated' is chi2 without the terms between channels."
     tables = [_side_by_side(results), shifts]
     return Summary("Comparison of methods", verdict, tables, _warnings_of(results), sound=not failed)
+
+
+def _variations(study: Variations) -> Summary:
+    verdict = f"{fit_tables.verdict(study.nominal)} {variations_verdict(study)}"
+    tables = [quoted_table(study), *variation_tables(study).values()]
+    return Summary(
+        "Variations", verdict, tables, study.warnings, sound=study.nominal.valid and study.complete
+    )

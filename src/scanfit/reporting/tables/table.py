@@ -28,6 +28,8 @@ class Table:
         The channel that the table is about, if any.
     caveat
         A limit on the use of the numbers, which goes with them into every medium.
+    repeated
+        If the table may be too wide for a page: how many columns each of its parts starts with.
     """
 
     title: str
@@ -36,6 +38,7 @@ class Table:
     note: str = ""
     about: Cell | None = None
     caveat: str = ""
+    repeated: int = 0
 
     @cached_property
     def numeric(self) -> list[bool]:
