@@ -14,7 +14,9 @@ PROBE, PROBE_RISE_PER_NOISE = 0.02, 100
 PARABOLA_FACTOR = 5
 
 USE_AN_OFFSET = "write a polynomial in (W - W0), with W0 in the middle of the scan"
-BEYOND_PRECISION = f"the parameters are too strongly correlated for double precision; {USE_AN_OFFSET}"
+BEYOND_PRECISION = (
+    f"the parameters are too strongly correlated for double precision; fix some, or {USE_AN_OFFSET}"
+)
 AT_THE_EDGE = "it ends at the edge of a model's domain ({}); give that parameter a min or max"
 
 
