@@ -23,11 +23,22 @@ from scanfit.readers.ntuples.pitfalls import check_formulas
 from scanfit.readers.ntuples.variables import Column, Variable, VariableSize, arrays_of, own_loop, traits
 
 POINT_PREFIX = "point."
+# Real aliases are a few levels deep. Many more could exhaust Python's stack.
 MAX_ALIAS_DEPTH = 20
+# ROOT keeps an index in a signed integer of 32 bits.
+_FIRST_INVALID_INDEX = 2**31
 
 
 class Binder:
-    """Looks names up among the branches, the tree's aliases, the point's columns and the constants."""
+    """Looks names up among the branches, the tree's aliases, the point's columns and the constants.
+
+    Parameters
+    ----------
+    branches
+        What the tree offers.
+    columns
+        The names of the columns in the scan's table.
+    """
 
     def __init__(self, branches: Branches, columns: Collection[str]) -> None:
         self._branches = branches
@@ -38,6 +49,7 @@ class Binder:
         self.doubts: list[str] = []  # warnings about names that could mean two things
 
     def cut(self, tree: Node) -> Node:
+        """The parsed formula with each name replaced by its meaning. It may loop over arrays."""
         bound = self._bind(tree)
         check_formulas(bound)
         return bound
@@ -81,24 +93,25 @@ class Binder:
     def _name(self, name: str, indices: list[Node]) -> Node:
         if (leaf := self._leaf(name, self._branches.find)) is not None:
             return _variable(name, leaf, indices, in_alias=bool(self._open_aliases))
-        column = name.removeprefix(POINT_PREFIX)
-        meaning: Node
-        if name in self._branches.aliases:
-            meaning = self._alias(name)
-        elif column in self._columns:
-            meaning = Column(column)
-        elif name in CONSTANTS:
-            meaning = Number(CONSTANTS[name])
-        elif (other_case := self._column_in_other_case(name)) is not None:
-            meaning = Column(other_case)
-        elif column != name:
-            raise InputError(f"the point has no column {column!r}{nearest(column, self._columns)}")
-        else:
-            known = [*self._branches.names, *self._columns]
-            raise InputError(f"{name!r} is neither a branch nor a column{nearest(name, known)}")
+        meaning = self._other_than_a_branch(name)
         if indices:
             raise InputError(f"{name!r} is not a branch, so it takes no index")
         return meaning
+
+    def _other_than_a_branch(self, name: str) -> Node:
+        column = name.removeprefix(POINT_PREFIX)
+        if name in self._branches.aliases:
+            return self._alias(name)
+        if column in self._columns:
+            return Column(column)
+        if name in CONSTANTS:
+            return Number(CONSTANTS[name])
+        if (other_case := self._column_in_other_case(name)) is not None:
+            return Column(other_case)
+        if column != name:
+            raise InputError(f"the point has no column {column!r}{nearest(column, self._columns)}")
+        known = [*self._branches.names, *self._columns]
+        raise InputError(f"{name!r} is neither a branch nor a column{nearest(name, known)}")
 
     def _column_in_other_case(self, name: str) -> str | None:
         """The one column that differs only in letter case, unless a branch might be meant as well."""
@@ -129,6 +142,7 @@ class Binder:
 
 
 def _variable(name: str, leaf: Leaf, indices: list[Node], in_alias: bool) -> Variable:
+    """A branch with its indices. The cut loops over each dimension that has none."""
     if len(indices) > len(leaf.shape):
         if not leaf.shape:
             raise InputError(f"{name!r} has one value in an entry, so it takes no index")
@@ -148,7 +162,7 @@ def _check_index(name: str, index: Node, size: int | None, leaf: Leaf) -> None:
     if isinstance(index, EveryIndex):
         return
     if isinstance(index, Number):
-        if not index.value.is_integer() or index.value >= 2**31:
+        if not index.value.is_integer() or index.value >= _FIRST_INVALID_INDEX:
             raise InputError(f"{index.value:g} is not a valid index of {name!r}")
         if size is not None and index.value >= size:
             raise InputError(f"{name!r} has {size} elements, so it has no index {index.value:g}")
@@ -156,15 +170,17 @@ def _check_index(name: str, index: Node, size: int | None, leaf: Leaf) -> None:
         raise InputError(f"a negative index does not count from the end: write {name}[Length$({name}) - 1]")
     elif leaf.shape == (None, None):
         raise InputError(f"{name!r} is a vector of vectors, whose indices must be plain numbers")
-    elif traits(index).per_element and not (leaf.shape == (None,) and _is_flat_list(index)):
+    elif traits(index).per_element and not _is_vector_by_vector(leaf, index):
         raise InputError(
             f"the index of {name!r} depends on an array or on the loop, which ROOT handles reliably only "
             "for a vector indexed by another vector, as in p[order] or p[order[0]]"
         )
 
 
-def _is_flat_list(node: Node) -> bool:
-    return isinstance(node, Variable) and node.leaf.shape == (None,) and not node.has_computed_index
+def _is_vector_by_vector(leaf: Leaf, index: Node) -> bool:
+    if not isinstance(index, Variable) or index.has_computed_index:
+        return False
+    return leaf.shape == index.leaf.shape == (None,)
 
 
 def _with_chars_as_text(operands: list[Node]) -> list[Node]:

@@ -9,7 +9,14 @@ import numpy as np
 
 from scanfit.expressions.functions import FUNCTIONS, Operation
 
+# ROOT casts to integers of 64 bits, and the processor takes the size of a shift modulo 64.
+_HIGHEST_BIT = np.uint64(63)
 _TWO_TO_63 = 2.0**63
+# TTreeFormula's exp keeps its argument within ±700, and gives 0 below that.
+_LARGEST_EXPONENT = 700
+# TMath::Gaus gives 0 beyond this many widths, and a huge number for a width of 0.
+_GAUS_REACH = 39
+_GAUS_WITHOUT_WIDTH = 1e30
 
 
 @dataclass(frozen=True)
@@ -23,6 +30,7 @@ class Hazard:
 
 
 def nan_hazard(what: str) -> Hazard:
+    """The hazard of a NaN. `what` says where it comes from."""
     return Hazard(what, "as in ROOT, a NaN fails every comparison but != and is itself true", is_nan=True)
 
 
@@ -35,6 +43,7 @@ OUT_OF_RANGE = Hazard(
 
 
 def bad_index_hazard(name: str) -> Hazard:
+    """The hazard of an index at which ROOT reads something else than the array `name`."""
     return Hazard(
         f"reads {name!r} at a negative index, or past the end of an inner vector",
         "ROOT would use an unrelated value. Test first, as in i >= 0 && p[i] > 1 "
@@ -53,6 +62,7 @@ class Convention:
 
 
 def _replaced(compute: Operation, undefined: Operation, what: str, value: float = 0.0) -> Convention:
+    """A function that ROOT gives a fixed `value` wherever it is undefined."""
     return Convention(
         lambda *values: np.where(undefined(*values), value, compute(*values)),
         undefined,
@@ -66,9 +76,10 @@ def _signed(x: Any) -> Any:
 
 
 def _unsigned(x: Any) -> Any:
+    """A cast to an unsigned 64-bit integer, as on x86: the highest bit is handled apart."""
     high = x >= _TWO_TO_63
     low_bits = _signed(np.where(high, x - _TWO_TO_63, x)).astype(np.uint64)
-    return low_bits ^ (np.asarray(high, dtype=np.uint64) << np.uint64(63))
+    return low_bits ^ (np.asarray(high, dtype=np.uint64) << _HIGHEST_BIT)
 
 
 def _on_bits(operation: Operation) -> Convention:
@@ -77,7 +88,11 @@ def _on_bits(operation: Operation) -> Convention:
 
 def _gaus(x: Any, mean: Any, sigma: Any, normalised: Any) -> Any:
     ordinary = FUNCTIONS["TMath::Gaus"].compute(x, mean, sigma, normalised)
-    return np.where(np.abs((x - mean) / sigma) > 39, 0.0, ordinary)
+    return np.where(np.abs((x - mean) / sigma) > _GAUS_REACH, 0.0, ordinary)
+
+
+def _exp(x: Any) -> Any:
+    return np.where(x < -_LARGEST_EXPONENT, 0.0, np.exp(np.minimum(x, _LARGEST_EXPONENT)))
 
 
 def _atan2(y: Any, x: Any) -> Any:
@@ -98,8 +113,8 @@ CONVENTIONS = {
     ),
     "&": _on_bits(np.bitwise_and),
     "|": _on_bits(np.bitwise_or),
-    "<<": _on_bits(lambda x, y: x << (y & np.uint64(63))),
-    ">>": _on_bits(lambda x, y: x >> (y & np.uint64(63))),
+    "<<": _on_bits(lambda x, y: x << (y & _HIGHEST_BIT)),
+    ">>": _on_bits(lambda x, y: x >> (y & _HIGHEST_BIT)),
     "sqrt": Convention(
         lambda x: np.sqrt(np.abs(x)),
         lambda x: x < 0,
@@ -111,7 +126,7 @@ CONVENTIONS = {
     "acos": _replaced(np.arccos, _beyond_one, "takes the acos of a number beyond ±1"),
     "atanh": _replaced(np.arctanh, _beyond_one, "takes the atanh of a number beyond ±1"),
     "acosh": _replaced(np.arccosh, lambda x: x < 1, "takes the acosh of a number below 1"),
-    "exp": Convention(lambda x: np.where(x < -700, 0.0, np.exp(np.minimum(x, 700)))),
+    "exp": Convention(_exp),
     "sign": Convention(lambda x: np.where(x < 0, -1.0, 1.0)),
     "int": Convention(lambda x: _signed(x).astype(np.float64)),
     # These differ only in which argument wins against a NaN.
@@ -121,12 +136,13 @@ CONVENTIONS = {
     "fmax": Convention(np.fmax),
     "TMath::Min": Convention(lambda x, y: np.where(x <= y, x, y)),
     "TMath::Max": Convention(lambda x, y: np.where(x >= y, x, y)),
-    **dict.fromkeys(
-        ("atan2", "TMath::ATan2"),
-        Convention(_atan2),
-    ),
+    "atan2": Convention(_atan2),
+    "TMath::ATan2": Convention(_atan2),
     "TMath::Gaus": _replaced(
-        _gaus, lambda x, mean, sigma, normalised: sigma == 0, "calls TMath::Gaus with a width of 0", 1e30
+        _gaus,
+        lambda x, mean, sigma, normalised: sigma == 0,
+        "calls TMath::Gaus with a width of 0",
+        _GAUS_WITHOUT_WIDTH,
     ),
     "TMath::Prob": _replaced(
         FUNCTIONS["TMath::Prob"].compute,

@@ -36,7 +36,18 @@ class Shared:
 
 
 class Evaluator:
-    """`columns` holds one point's values, or a column vector of several to evaluate them side by side."""
+    """Computes bound formulas on a block of entries, and each of their parts only once.
+
+    Parameters
+    ----------
+    shared
+        The block, and what has been computed on it.
+    numbering
+        Where the block's file stands in its sample.
+    columns
+        The value of each column: one number for one point, an array (points, 1) to evaluate several
+        points side by side, or an array (entries,) to give each entry its own point.
+    """
 
     def __init__(self, shared: Shared, numbering: Numbering, columns: Mapping[str, Any]) -> None:
         self.block = shared.block
@@ -104,6 +115,7 @@ class Evaluator:
         return _call(node, operands)
 
     def _variable(self, node: Variable, loop: Loop | None) -> Value:
+        """A branch in each entry, or the element of an array at each step."""
         if loop is None:
             return _loaded(node, self.block.stored[node.leaf].content[self.block.rows])
         free = iter(loop.indices)
@@ -119,6 +131,7 @@ class Evaluator:
         return derived(element.data, [*computed.values(), element])
 
     def _special(self, node: Call, loop: Loop | None) -> Value:
+        """One of the functions whose names end in a dollar sign."""
         if node.function == "Alt$":
             assert loop is not None
             return self._alternative(node.operands[0], self.value(node.operands[1], loop), loop)
@@ -127,10 +140,13 @@ class Evaluator:
         if loop is not None:
             counted = loop.iteration if node.function == "Iteration$" else loop.counts[loop.entry]
             return Value(counted.astype(np.float64))
-        if node.function in ("Entry$", "LocalEntry$"):
-            return Value(self._local_entry + (self._numbering.before if node.function == "Entry$" else 0))
+        return self._entry_number(node.function)
+
+    def _entry_number(self, function: str) -> Value:
         numbering = self._numbering
-        return Value(np.float64(numbering.in_sample if node.function == "Entries$" else numbering.in_file))
+        if function in ("Entry$", "LocalEntry$"):
+            return Value(self._local_entry + (numbering.before if function == "Entry$" else 0))
+        return Value(np.float64(numbering.in_sample if function == "Entries$" else numbering.in_file))
 
     def _alternative(self, primary: Node, otherwise: Value, loop: Loop) -> Value:
         """The n-th value of `primary` at the n-th step of the loop, as long as it has that many."""
@@ -145,6 +161,7 @@ class Evaluator:
         return chosen(Value(present), value.take(steps), otherwise)
 
     def _reduction(self, node: Call) -> Value:
+        """Length$, Sum$, Min$ or one of their kind: one number for each entry, from a loop of its own."""
         loop = self._loop(*node.operands)
         if node.function == "Length$":
             return Value(loop.counts.astype(np.float64))
@@ -157,16 +174,22 @@ class Evaluator:
         for condition in conditions:
             value = replace(value, hazards=merged([condition.hazards, only(value.hazards, condition.truth)]))
             kept, numbers = loop.where(loop.full(condition.truth)), numbers[loop.full(condition.truth)]
-        filled = kept.counts > 0
-        starts = kept.starts[filled]
-        extremes = (np.fmin if node.function.startswith("Min") else np.fmax).reduceat(numbers, starts)
-        result = np.zeros(loop.entries)
-        # ROOT starts from the first element, and nothing compares above or below a NaN.
-        result[filled] = np.where(np.isnan(numbers[starts]), np.nan, extremes)
-        return Value(result, _by_entry(loop, value))
+        extreme = np.fmin if node.function.startswith("Min") else np.fmax
+        return Value(_extremes(extreme, numbers, kept), _by_entry(loop, value))
+
+
+def _extremes(extreme: np.ufunc, numbers: Any, loop: Loop) -> Any:
+    """The lowest or the highest of the numbers (steps,) in each entry, and 0 where it has none."""
+    filled = loop.counts > 0
+    starts = loop.starts[filled]
+    result = np.zeros(loop.entries)
+    # ROOT starts from the first element, and nothing compares above or below a NaN.
+    result[filled] = np.where(np.isnan(numbers[starts]), np.nan, extreme.reduceat(numbers, starts))
+    return result
 
 
 def _loaded(node: Variable, values: Any) -> Value:
+    """Values from the file. As in ROOT, every number becomes a double."""
     if node.leaf.is_text or values.dtype == np.bool_:
         return Value(values)
     hazards = {}
@@ -180,6 +203,7 @@ def _by_entry(loop: Loop, value: Value) -> dict[Hazard, Any]:
 
 
 def _apply(name: str, operands: Sequence[Value]) -> Value:
+    """A function or an operator by ROOT's convention, with the hazards that it adds."""
     convention = CONVENTIONS.get(name) or Convention(CHAIN_OPERATORS.get(name) or FUNCTIONS[name].compute)
     numbers = [operand.numbers for operand in operands]
     result = np.asarray(convention.compute(*numbers), dtype=np.float64)
@@ -202,7 +226,8 @@ def _call(node: Call, operands: list[Value]) -> Value:
     else:
         omitted = [Value(np.float64(default)) for default in FUNCTIONS[name].omitted(len(operands))]
         value = _apply(name, [*operands, *omitted])
-    if FUNCTIONS[name] in _NAN_TESTS or (name in ("==", "!=") and node.operands[0] == node.operands[1]):
+    compares_with_itself = name in ("==", "!=") and node.operands[0] == node.operands[1]
+    if FUNCTIONS[name] in _NAN_TESTS or compares_with_itself:
         # Asking whether something is a NaN hides nothing.
         return replace(value, hazards={key: mask for key, mask in value.hazards.items() if not key.is_nan})
     return value

@@ -58,6 +58,7 @@ def split(cut: Node) -> SplitCut | None:
                 pending += [] if operand in seen else [operand]
                 seen.add(operand)
             elif traits(operand).per_entry:
+                # A comparison has two operands, so this is the other one.
                 other, limits = node.operands[position - 1], keys.get(operand, [])
                 is_limit = (
                     isinstance(node, Call) and node.function in COMPARISONS and not traits(other).per_entry
@@ -77,6 +78,7 @@ def cells(values: Array, limits: Array | None) -> tuple[Indices, int]:
         # By their bits, since a function can tell 0 from -0.
         distinct, numbers = np.unique(np.ascontiguousarray(values).view(np.int64), return_inverse=True)
         return numbers, len(distinct)
+    # Each limit has two cells: that of the values below it, and that of the values equal to it.
     above = np.searchsorted(limits, values)
     return 2 * above + (limits[above] == values), 2 * len(limits)
 

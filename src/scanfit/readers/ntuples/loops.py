@@ -25,6 +25,7 @@ class Block:
 
     @cached_property
     def positions(self) -> Indices:
+        """The position of each of its entries in the range, (entries,)."""
         return np.arange(self.rows.start, self.rows.stop) if isinstance(self.rows, slice) else self.rows
 
     @property
@@ -32,9 +33,11 @@ class Block:
         return int(self.rows.stop - self.rows.start) if isinstance(self.rows, slice) else len(self.rows)
 
     def take(self, rows: Indices) -> "Block":
+        """A block of some of these entries."""
         return Block(self.stored, self.first, self.positions[rows])
 
     def lengths(self, leaf: Leaf) -> Indices:
+        """The length of an array's first dimension in each entry, (entries,)."""
         return self.stored[leaf].lists(0, self.positions)[1]
 
 
@@ -48,14 +51,17 @@ class Loop:
 
     @cached_property
     def counts(self) -> Indices:
+        """The number of steps in each entry, (entries,)."""
         return np.bincount(self.entry, minlength=self.entries)
 
     @cached_property
     def starts(self) -> Indices:
+        """The first step of each entry, (entries,)."""
         return np.cumsum(self.counts) - self.counts
 
     @cached_property
     def iteration(self) -> Indices:
+        """The number of each step within its entry, (steps,)."""
         return np.arange(len(self.entry)) - self.starts[self.entry]
 
     def full(self, array: Any) -> Any:
@@ -69,6 +75,7 @@ class Loop:
         return found
 
     def where(self, mask: Mask) -> "Loop":
+        """The steps at which a mask (steps,) holds."""
         return Loop(self.entries, self.entry[mask], tuple(index[mask] for index in self.indices))
 
     def nested(self, lengths: Indices) -> "Loop":
@@ -79,25 +86,41 @@ class Loop:
 
 
 def build_loop(block: Block, arrays: Sequence[Variable]) -> Loop:
-    """The n-th free dimensions of all arrays advance together. An entry that lacks p[2] has no step."""
-    loop = Loop(block.size, np.arange(block.size))
+    """The loop that ROOT makes over these arrays, in the order in which the formula names them.
+
+    The n-th free dimensions of all arrays advance together. An entry that lacks p[2] has no step.
+    """
     distinct = list(dict.fromkeys(arrays))
-    for array in distinct:
-        index = array.operands[0]
-        if array.leaf.shape[0] is None and isinstance(index, Number):
-            loop = loop.where(block.lengths(array.leaf)[loop.entry] > index.value)
+    loop = _entries_with_the_elements(block, distinct)
     for depth in range(max((len(array.loop_levels) for array in distinct), default=0)):
-        levels = {array: array.loop_levels[depth] for array in distinct if depth < len(array.loop_levels)}
-        lengths = {array: _lengths(block, loop, array, level) for array, level in levels.items()}
-        _check_alignment(lengths)
-        fixed = [lengths[array] for array, level in levels.items() if array.leaf.shape[level] is not None]
-        varying = [lengths[a] for a in arrays if a in levels and a.leaf.shape[levels[a]] is None]
-        loop = loop.nested(_common_length([np.min(fixed, axis=0), *varying] if fixed else varying))
+        loop = loop.nested(_inner_lengths(block, loop, arrays, depth))
     for array in distinct:
+        # v[][2] skips the inner vectors that are too short.
         index = array.operands[-1]
         if array.is_list_of_lists and array.loop_levels == [0] and isinstance(index, Number):
             loop = loop.where(_lengths(block, loop, array, 1) > index.value)
     return loop
+
+
+def _entries_with_the_elements(block: Block, arrays: Sequence[Variable]) -> Loop:
+    """One step for each entry whose vectors are long enough for their fixed indices."""
+    loop = Loop(block.size, np.arange(block.size))
+    for array in arrays:
+        index = array.operands[0]
+        if array.leaf.shape[0] is None and isinstance(index, Number):
+            loop = loop.where(block.lengths(array.leaf)[loop.entry] > index.value)
+    return loop
+
+
+def _inner_lengths(block: Block, loop: Loop, arrays: Sequence[Variable], depth: int) -> Indices:
+    """The length of the next loop at each step. It runs over the free dimension `depth` of every array."""
+    levels = {array: array.loop_levels[depth] for array in arrays if depth < len(array.loop_levels)}
+    lengths = {array: _lengths(block, loop, array, level) for array, level in levels.items()}
+    _check_alignment(lengths)
+    fixed = [lengths[array] for array, level in levels.items() if array.leaf.shape[level] is not None]
+    # An array that is named twice counts twice, since the order matters to `_common_length`.
+    varying = [lengths[it] for it in arrays if it in levels and it.leaf.shape[levels[it]] is None]
+    return _common_length([np.min(fixed, axis=0), *varying] if fixed else varying)
 
 
 def _common_length(lengths: Sequence[Indices]) -> Indices:

@@ -9,7 +9,7 @@ from scanfit.readers.ntuples.variables import Variable, VariableSize, arrays_of,
 
 
 def check_formulas(*formulas: Node) -> None:
-    """Check formulas that share one loop."""
+    """Refuse bound formulas that share one loop, if ROOT has no sound answer for them."""
     arrays = list(dict.fromkeys(arrays_of(*formulas)))
     looping = [array for array in arrays if array.loop_levels]
     _check_arrays(arrays, looping)
@@ -43,8 +43,8 @@ class _Loading:
         self._skippable: set[str] = set()
 
     def visit(self, node: Node) -> None:
-        # A vector is loaded in any case, to find its length.
-        if isinstance(node, Variable) and not (node.leaf.is_collection and "/" not in node.leaf.branch):
+        """Go through a formula in the order in which ROOT evaluates it."""
+        if isinstance(node, Variable) and not _is_always_loaded(node):
             if node.leaf.branch in self._skippable:
                 raise _stale(node.name)
             self._named.setdefault(node.leaf.branch, node.name)
@@ -69,6 +69,12 @@ class _Loading:
         if new and self._loops and traits(condition).per_element:
             raise _stale(self._named[new[0]])
         self._skippable.update(new)
+
+
+def _is_always_loaded(variable: Variable) -> bool:
+    """A vector that is a branch by itself is loaded in any case, to find its length."""
+    is_top_branch = "/" not in variable.leaf.branch
+    return variable.leaf.is_collection and is_top_branch
 
 
 def _uses_branch(formula: Node) -> bool:

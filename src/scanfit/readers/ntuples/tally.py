@@ -1,224 +1,141 @@
-"""The sums of weights of one cut in one file, at each point that uses the file."""
+"""Adding up one job in one file, at each point that uses the file.
 
-from collections import Counter
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+There are three ways, and the first that applies is taken:
+
+1. Neither the cut nor the weight uses a column. One evaluation then serves all the points.
+2. Only the cut uses a column, and not in a loop over elements. The entries are sorted into groups, as
+   `grouping` explains, and each point's cut is evaluated once for each group.
+3. The formulas are evaluated for each point.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from scanfit.arrays import Array, Indices
-from scanfit.errors import InputError, about
-from scanfit.expressions.nodes import Node, joined
-from scanfit.readers.ntuples.conventions import Hazard
-from scanfit.readers.ntuples.evaluation import Evaluator, Numbering, Shared
-from scanfit.readers.ntuples.formulas import Formulas, Keys, Part
-from scanfit.readers.ntuples.grouping import Membership, SplitCut, cells, group, sorted_limits, split, terms
-from scanfit.readers.ntuples.histograms import Filler, Histogram
+from scanfit.arrays import Array, Indices, Mask
+from scanfit.expressions import Expression
+from scanfit.expressions.nodes import Node
+from scanfit.readers.ntuples.evaluation import Evaluator, Shared
+from scanfit.readers.ntuples.grouping import Membership, SplitCut, cells, group, sorted_limits, split
+from scanfit.readers.ntuples.histograms import Filler
+from scanfit.readers.ntuples.jobs import Job, Sums
+from scanfit.readers.ntuples.selection import Selection
 from scanfit.readers.ntuples.values import Value, only
-from scanfit.readers.ntuples.variables import arrays_of, traits
+from scanfit.readers.ntuples.variables import traits
 
-# The most values, points times groups, that one step of a cut holds at a time.
+# The most values, points times groups, that one step of a cut holds at a time. So many fit in the cache.
 _MATRIX_SIZE = 1 << 16
 
 
 @dataclass(frozen=True)
-class Job:
-    """One request's formulas, bound to one file. `columns` has a value for each of its `points`."""
+class _Groups:
+    """The candidates of a block, in groups. A candidate passes the cut's common terms, or has a hazard there.
 
-    keys: Keys
-    file_name: str
-    formulas: Formulas
-    points: int
-    columns: Mapping[str, Array]
-    totals: bool
-    numbering: Numbering
-    axis: Any = None  # of the histogram, if there is a variable
+    Attributes
+    ----------
+    rows, common, group, weights
+        For each candidate: its row, the value of the common terms, its group, and its weight, which is 0
+        if it fails those terms. No weights stand for weights of 1.
+    members
+        One candidate of each group, (groups,).
+    """
 
-    def all_but_the_axis(self) -> Hashable:
-        """What else decides the outcome of the job in its file."""
-        columns = tuple((name, values.tobytes()) for name, values in sorted(self.columns.items()))
-        return self.formulas, self.points, columns, self.totals, self.numbering
+    rows: Indices
+    common: Value
+    group: Indices
+    weights: Array | None
+    members: Indices
 
+    def moments(self) -> tuple[Any, Any]:
+        """Σw and Σw² of each group."""
+        first = np.bincount(self.group, self.weights, len(self.members))
+        if self.weights is None:
+            return first, first
+        return first, np.bincount(self.group, self.weights**2, len(self.members))
 
-@dataclass
-class Sums:
-    """Σw and Σw² at each point, and the number of entries with each hazard in each formula."""
-
-    passed: Array
-    total: Array
-    hazards: Counter[tuple[Part, Hazard]] = field(default_factory=Counter)
-    histogram: Histogram | None = None
-
-    @staticmethod
-    def zero(points: int) -> "Sums":
-        return Sums(np.zeros((2, points)), np.zeros((2, points)))
+    @cached_property
+    def membership(self) -> Membership:
+        return Membership(self.group, len(self.members))
 
 
 class Tally:
     """Adds up a job, block after block."""
 
     def __init__(self, job: Job) -> None:
-        self.sums = Sums.zero(job.points)
         self._job = job
-        self._cut = job.formulas.cut.tree if job.formulas.cut else None
-        self._weight = job.formulas.weight.tree if job.formulas.weight else None
-        self._weight_varies = self._weight is not None and traits(self._weight).per_point
-        self._cut_varies = self._cut is not None and traits(self._cut).per_point
-        self._split = split(self._cut) if self._cut and self._cut_varies and not self._weight_varies else None
+        self._sums = Sums.zero(job.points)
+        cut_varies, weight_varies = _uses_a_column(job.formulas.cut), _uses_a_column(job.formulas.weight)
+        self._same_for_all_points = not (cut_varies or weight_varies)
+        self._split: SplitCut | None = None
+        if job.formulas.cut and cut_varies and not weight_varies:
+            self._split = split(job.formulas.cut.tree)
         self._limits: dict[Node, Array] = {}
-        self._marks: dict[tuple[Part, Hazard], Any] = {}
-        self._variable = job.formulas.variable.tree if job.formulas.variable else None
         # Without a column in any formula, all the points have the same histogram.
-        self._histogram_rows = job.points if job.columns else 1
-        self._filler = None if self._variable is None else Filler(self._histogram_rows, job.axis)
+        self._histograms = job.points if job.columns else 1
+        self._filler = Filler(self._histograms, job.axis) if job.formulas.variable else None
+
+    def add(self, shared: Shared) -> None:
+        """Add one block of entries."""
+        selection = Selection(self._job, shared)
+        if self._same_for_all_points:
+            self._add_points(selection, slice(None), {})
+        elif self._split is not None and (groups := self._grouped(selection, self._split)) is not None:
+            self._add_groups(selection, self._split, groups)
+        else:
+            for point in range(self._job.points):
+                columns = {name: values[point] for name, values in self._job.columns.items()}
+                self._add_points(selection, slice(point, point + 1), columns)
+        self._sums.hazards.update(selection.hazards())
 
     def finish(self) -> Sums:
         """The sums of all the blocks that were added."""
-        return replace(self.sums, histogram=self._filler.histogram() if self._filler else None)
+        return replace(self._sums, histogram=self._filler.histogram() if self._filler else None)
 
-    def add(self, shared: Shared) -> None:
-        self._marks = {}
-        if not (self._cut_varies or self._weight_varies):
-            self._add_points(shared, slice(None), {})
-        elif self._split is None or not self._add_grouped(shared, self._split):
-            for point in range(self._job.points):
-                columns = {name: values[point] for name, values in self._job.columns.items()}
-                self._add_points(shared, slice(point, point + 1), columns)
-        for kind, marks in self._marks.items():
-            self.sums.hazards[kind] += int(np.count_nonzero(marks))
-
-    def _evaluator(self, shared: Shared, columns: Mapping[str, Any]) -> Evaluator:
-        return Evaluator(shared, self._job.numbering, columns)
-
-    def _about(self, part: Part) -> Any:
-        return about(f"{self._job.keys.of(part)}: {self._job.file_name}")
-
-    def _mark(self, part: Part, shared: Shared, rows: Any, hazards: Mapping[Hazard, Any]) -> None:
-        """Note the entries with hazards, so that each is counted once however many points meet it."""
-        for hazard, mask in hazards.items():
-            if mask.any():
-                self._marks.setdefault((part, hazard), np.zeros(shared.block.size, np.bool_))[rows] |= mask
-
-    def _add_points(self, shared: Shared, points: slice, columns: Mapping[str, Any]) -> None:
+    def _add_points(self, selection: Selection, points: slice, columns: Mapping[str, Any]) -> None:
         """Add the block to points that all have these column values."""
-        rows = self._passing(shared, columns)
-        weights = self._weights(shared, columns, rows)
-        self.sums.passed[:, points] += _moments(weights, len(rows))
-        self._add_total(shared, points, columns)
+        rows = selection.passing(columns)
+        weights = selection.weights(columns, rows)
+        self._sums.passed[:, points] += _moments(weights, len(rows))
+        self._add_total(selection, points, columns)
         if self._filler is not None:
-            for point in range(self._histogram_rows)[points]:
-                self._fill(shared, np.full(len(rows), point), rows, weights)
+            for point in range(self._histograms)[points]:
+                self._fill(selection, np.full(len(rows), point), rows, weights)
 
-    def _fill(self, shared: Shared, points: Indices, rows: Indices, weights: Array | None) -> None:
-        """Fill the histogram with pairs of a point and a row of the block that passes its cut."""
-        assert self._filler is not None
-        assert self._variable is not None
-        if not len(rows):
-            return
-        columns = {name: values[points] for name, values in self._job.columns.items()}
-        with self._about("variable"):
-            value = self._evaluator(Shared(shared.block.take(rows)), columns).single(self._variable)
-            _check_finite("variable", value.numbers, shared, rows)
-        for hazard, mask in value.hazards.items():
-            self._mark("variable", shared, rows[mask], {hazard: np.True_})
-        self._filler.fill(points, value.numbers, weights)
-
-    def _add_total(self, shared: Shared, points: slice, columns: Mapping[str, Any]) -> None:
+    def _add_total(self, selection: Selection, points: slice, columns: Mapping[str, Any]) -> None:
         if self._job.totals:
-            self.sums.total[:, points] += _moments(
-                self._weights(shared, columns, slice(None)), shared.block.size
-            )
+            weights = selection.weights(columns, slice(None))
+            self._sums.total[:, points] += _moments(weights, selection.block.size)
 
-    def _passing(self, shared: Shared, columns: Mapping[str, Any]) -> Indices:
-        rows = np.arange(shared.block.size)
-        if self._cut is None:
-            return rows
-        with self._about("cut"):
-            evaluator = self._evaluator(shared, columns)
-            if self._screen is not None:
-                screened, _ = evaluator.passes(self._screen)
-                survivors = np.flatnonzero(screened.data | screened.doubtful)
-                # With many survivors, what other points have computed on the whole block is worth more.
-                if len(survivors) < len(rows) // 4:
-                    rows = survivors
-                    evaluator = self._evaluator(Shared(shared.block.take(rows)), columns)
-            passes, _ = evaluator.passes(self._cut)
-        self._mark("cut", shared, rows, passes.hazards)
-        return rows[np.flatnonzero(passes.data)]
+    def _fill(self, selection: Selection, points: Indices, rows: Indices, weights: Array | None) -> None:
+        """Fill the histogram with pairs of a point and a row that passes its cut."""
+        if self._filler is not None and len(rows):
+            self._filler.fill(points, selection.variable(points, rows), weights)
 
-    @cached_property
-    def _screen(self) -> Node | None:
-        """The terms of a cut that can reject whole entries before its loop is run."""
-        assert self._cut is not None
-        arrays = set(arrays_of(self._cut))
-        # ROOT passes an entry once it reads out of range, whatever the later terms say.
-        can_abort = len(arrays) > 1 or any(a.has_computed_index or a.is_list_of_lists for a in arrays)
-        simple = (takewhile if can_abort else filter)(lambda t: not traits(t).per_element, terms(self._cut))
-        screen = list(simple)
-        return joined("&&", screen) if screen and arrays else None
-
-    def _weights(self, shared: Shared, columns: Mapping[str, Any], rows: Any) -> Array | None:
-        if self._weight is None:
-            return None
-        with self._about("weight"):
-            value = self._evaluator(shared, columns).single(self._weight).take(rows)
-            weights: Array = value.numbers
-            _check_finite("weight", weights, shared, rows)
-        self._mark("weight", shared, rows, value.hazards)
-        return weights
-
-    def _add_grouped(self, shared: Shared, cut: SplitCut) -> bool:
-        """Add the block to all points at once. Returns False, adding nothing, if term order matters."""
-        evaluator = self._evaluator(shared, {name: c[:, None] for name, c in self._job.columns.items()})
-        with self._about("cut"):
-            common, aborted = Value(np.ones(shared.block.size, np.bool_)), False
+    def _grouped(self, selection: Selection, cut: SplitCut) -> _Groups | None:
+        """The block in groups. None if an array is read out of range: the order of terms then matters."""
+        evaluator = selection.evaluator({name: values[:, None] for name, values in self._job.columns.items()})
+        with selection.about("cut"):
+            common = Value(np.ones(selection.block.size, np.bool_))
             if cut.common is not None:
                 common, aborted = evaluator.passes(cut.common)
-            if aborted:
-                return False
+                if aborted:
+                    return None
             rows = np.flatnonzero(common.data | common.doubtful if common.hazards else common.data)
             groups, members = group(len(rows), self._criteria(evaluator, cut, rows))
         common = common.take(rows)
-        # A weight need only exist in the entries that some point takes, which is checked below.
-        weights = None
-        if self._weight is not None:
-            with self._about("weight"):
-                weights = np.where(common.data, evaluator.single(self._weight).numbers[rows], 0.0)
-        elif common.hazards:
-            weights = common.numbers
-        first = np.bincount(groups, weights, len(members))
-        second = first if weights is None else np.bincount(groups, weights**2, len(members))
-
-        membership = None if self._filler is None else Membership(groups, len(members))
-        taken, reached = np.zeros((2, len(members)), np.bool_)
-        for points, value in self._by_point(Shared(shared.block.take(rows[members])), cut):
-            self.sums.passed[:, points] += [np.where(value.data, s, 0.0).sum(axis=1) for s in (first, second)]
-            taken |= value.data.any(axis=0)
-            reached |= (value.data | value.doubtful).any(axis=0)
-            self._mark(
-                "cut", shared, rows, {h: mask.any(axis=0)[groups] for h, mask in value.hazards.items()}
-            )
-            for in_batch, entries in membership.pairs(value.data) if membership else ():
-                # The groups also hold entries that fail the common terms, but with a hazard.
-                passes = common.data[entries]
-                in_batch, entries = in_batch[passes], entries[passes]
-                self._fill(
-                    shared,
-                    points.start + in_batch,
-                    rows[entries],
-                    None if weights is None else weights[entries],
-                )
-        if common.hazards:
-            self._mark("cut", shared, rows, only(common.hazards, reached[groups]))
-        if self._weight is not None:
-            self._weights(shared, {}, rows[common.data & taken[groups]])
-        self._add_total(shared, slice(None), {})
-        return True
+        weights = common.numbers if common.hazards else None
+        if self._job.formulas.weight is not None:
+            # A weight need only exist in the entries that some point takes. `_add_groups` checks those.
+            with selection.about("weight"):
+                unchecked = evaluator.single(self._job.formulas.weight.tree).numbers[rows]
+            weights = np.where(common.data, unchecked, 0.0)
+        return _Groups(rows, common, groups, weights, members)
 
     def _criteria(self, evaluator: Evaluator, cut: SplitCut, rows: Indices) -> Iterator[tuple[Any, int]]:
+        """All that sets these rows apart for the cut. Each is a number for every row, and their range."""
         for key, limits in cut.keys.items():
             if limits is not None and key not in self._limits:
                 self._limits[key] = sorted_limits(evaluator.value(limit).numbers for limit in limits)
@@ -226,28 +143,51 @@ class Tally:
             yield cells(np.broadcast_to(value.numbers, rows.shape), self._limits.get(key))
             yield from ((mask, 2) for mask in value.hazards.values())
 
-    def _by_point(self, members: Shared, cut: SplitCut) -> Iterator[tuple[slice, Value]]:
-        """Whether each point takes each group, as matrices of a few points at a time."""
-        size = members.block.size
+    def _add_groups(self, selection: Selection, cut: SplitCut, groups: _Groups) -> None:
+        """Add the block to all points at once."""
+        moments = groups.moments()
+        # For each group: whether some point takes it, and whether a hazard in it can matter to some point.
+        taken, reached = np.zeros((2, len(groups.members)), np.bool_)
+        for points, takes in self._taken_by_points(selection, cut, groups):
+            self._sums.passed[:, points] += [np.where(takes.data, sums, 0.0).sum(axis=1) for sums in moments]
+            taken |= takes.data.any(axis=0)
+            reached |= (takes.data | takes.doubtful).any(axis=0)
+            hazards = {hazard: mask.any(axis=0)[groups.group] for hazard, mask in takes.hazards.items()}
+            selection.mark("cut", groups.rows, hazards)
+            if self._filler is not None:
+                self._fill_from_groups(selection, groups, points.start, takes.data)
+        if groups.common.hazards:
+            selection.mark("cut", groups.rows, only(groups.common.hazards, reached[groups.group]))
+        if self._job.formulas.weight is not None:
+            selection.weights({}, groups.rows[groups.common.data & taken[groups.group]])
+        self._add_total(selection, slice(None), {})
+
+    def _taken_by_points(
+        self, selection: Selection, cut: SplitCut, groups: _Groups
+    ) -> Iterator[tuple[slice, Value]]:
+        """Whether each point takes each group, as matrices (points, groups) of a few points at a time."""
+        members, size = Shared(selection.block.take(groups.rows[groups.members])), len(groups.members)
         step = max(1, _MATRIX_SIZE // max(size, 1))
         for start in range(0, self._job.points, step):
             points = slice(start, min(start + step, self._job.points))
             columns = {name: values[points, None] for name, values in self._job.columns.items()}
-            value = self._evaluator(members, columns).value(cut.by_point)
+            value = Evaluator(members, self._job.numbering, columns).value(cut.by_point)
             as_matrix = partial(np.broadcast_to, shape=(points.stop - start, size))
             yield points, Value(value.truth, value.hazards).mapped(as_matrix)
 
+    def _fill_from_groups(self, selection: Selection, groups: _Groups, first_point: int, takes: Mask) -> None:
+        for points, candidates in groups.membership.pairs(takes):
+            passes = groups.common.data[candidates]
+            chosen = candidates[passes]
+            weights = None if groups.weights is None else groups.weights[chosen]
+            self._fill(selection, first_point + points[passes], groups.rows[chosen], weights)
 
-def _check_finite(part: Part, values: Array, shared: Shared, rows: Any) -> None:
-    """Refuse values that are not finite, and name the first entry with one. They belong to these rows."""
-    bad = np.flatnonzero(~np.isfinite(values))
-    if len(bad):
-        entries = shared.block.first + shared.block.positions[rows][bad]
-        first = np.argmin(entries)
-        why = "infinite" if np.isinf(values[bad[first]]) else "NaN, or an element that does not exist,"
-        raise InputError(f"the {part} is {why} in entry {entries[first]}")
+
+def _uses_a_column(formula: Expression | None) -> bool:
+    return formula is not None and traits(formula.tree).per_point
 
 
 def _moments(weights: Array | None, count: int) -> Array:
+    """Σw and Σw² as a column (2, 1). Without weights, both are the count."""
     sums = (count, count) if weights is None else (weights.sum(), np.square(weights).sum())
     return np.array(sums, dtype=np.float64)[:, None]

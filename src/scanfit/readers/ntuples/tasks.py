@@ -14,11 +14,13 @@ from scanfit.readers.ntuples.binding import Binder
 from scanfit.readers.ntuples.branches import Branches, Leaf
 from scanfit.readers.ntuples.evaluation import Shared
 from scanfit.readers.ntuples.formulas import Formulas, Keys
+from scanfit.readers.ntuples.jobs import Job, Sums
 from scanfit.readers.ntuples.loops import Block
-from scanfit.readers.ntuples.tally import Job, Sums, Tally
+from scanfit.readers.ntuples.tally import Tally
 from scanfit.readers.ntuples.variables import Variable, VariableSize
 from scanfit.readers.references import without_credentials
 from scanfit.readers.root.files import TreeFile, open_tree
+from scanfit.readers.root.trees.stored import Stored
 
 # A block is small enough for its arrays to stay in the processor's cache,
 # and for every intermediate value of every cut to be kept while it is counted.
@@ -47,6 +49,8 @@ class Bound:
 
 @dataclass(frozen=True)
 class Survey:
+    """A file's size, the entries at which to divide it, and each question as it reads there."""
+
     entries: int
     edges: Sequence[int]
     bound: Sequence[Bound]
@@ -62,10 +66,12 @@ class Portion:
 
 
 def shown(file: TreeFile) -> str:
+    """A tree as messages name it, without any password in its URL."""
     return f"{without_credentials(file.location)}:{file.tree}"
 
 
 def nodes_of(requests: Iterable[Bound | Job]) -> Iterator[Node]:
+    """Every distinct part of all their formulas."""
     return walk(*(formula.tree for request in requests for _, formula in request.formulas))
 
 
@@ -112,6 +118,7 @@ def _bind(question: Question, branches: Branches, file_name: str) -> Bound:
 
 
 def count_portion(portion: Portion) -> list[Sums]:
+    """Read a portion of a file, one range at a time, and return the sums of each of its jobs."""
     nodes = list(nodes_of(portion.jobs))
     leaves = _leaves(nodes)
     tallies = [Tally(job) for job in portion.jobs]
@@ -121,13 +128,17 @@ def count_portion(portion: Portion) -> list[Sums]:
             with about(f"{key}: {shown(portion.file)}"):
                 stored = branches.read(leaves, start, stop)
             size = stop - start
-            values = len(nodes) * max((len(leaf.content) for leaf in stored.values()), default=size)
-            step = min(
-                MAX_BLOCK_ENTRIES, max(1, MAX_BLOCK_VALUES * size // max(values, len(nodes) * size, 1))
-            )
+            step = _block_entries(stored.values(), size, len(nodes))
             for first in range(0, size, step):
                 shared = Shared(Block(stored, start, slice(first, min(first + step, size))))
                 for tally in tallies:
                     tally.add(shared)
             del stored, shared  # or two ranges would be in memory while the next is read
     return [tally.finish() for tally in tallies]
+
+
+def _block_entries(stored: Iterable[Stored], entries: int, nodes: int) -> int:
+    """How many of a range's entries go into a block, if every node keeps a value for each element."""
+    elements = max([entries, *(len(leaf.content) for leaf in stored)])
+    affordable = MAX_BLOCK_VALUES * entries // max(nodes * elements, 1)
+    return min(MAX_BLOCK_ENTRIES, max(1, affordable))

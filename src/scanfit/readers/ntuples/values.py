@@ -23,14 +23,17 @@ class Value:
 
     @property
     def numbers(self) -> Any:
+        """The data as floats, with 1 for true and 0 for false."""
         return np.asarray(self.data, dtype=np.float64)
 
     @property
     def truth(self) -> Any:
+        """The data as truths. All but 0 is true, even a NaN."""
         return self.data if self.data.dtype == np.bool_ else self.data != 0
 
     @property
     def doubtful(self) -> Any:
+        """Where there is any hazard."""
         return any_of(self.hazards.values())
 
     def mapped(self, function: Callable[[Any], Any]) -> "Value":
@@ -39,6 +42,7 @@ class Value:
         return Value(function(self.data), hazards, None if self.aborted is None else function(self.aborted))
 
     def take(self, rows: Any) -> "Value":
+        """The value at some rows. A single number holds for all of them, and stays as it is."""
         return self.mapped(lambda array: array[rows] if array.ndim else array)
 
     def finished(self) -> "Value":
@@ -51,10 +55,12 @@ class Value:
 
 
 def any_of(masks: Iterable[Any]) -> Any:
+    """Where at least one of the masks holds."""
     return reduce(np.logical_or, masks, np.False_)
 
 
 def merged(groups: Iterable[Mapping[Hazard, Any]]) -> dict[Hazard, Any]:
+    """Several sets of hazards as one."""
     result: dict[Hazard, Any] = {}
     for group in groups:
         for hazard, mask in group.items():

@@ -8,6 +8,8 @@ from scanfit.expressions.nodes import Call, EveryIndex, Node, Number
 from scanfit.readers.ntuples.branches import Leaf
 
 REDUCTIONS = ("Sum$", "Min$", "Max$", "MinIf$", "MaxIf$", "Length$")
+# More than the parts of the longest cuts in use at once, and still only a few megabytes.
+_REMEMBERED_NODES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,7 @@ class Variable(Node):
 
     @property
     def loop_levels(self) -> list[int]:
+        """The dimensions that have no index, and so are looped over."""
         return [level for level, index in enumerate(self.operands) if isinstance(index, EveryIndex)]
 
     @property
@@ -31,6 +34,7 @@ class Variable(Node):
 
     @property
     def has_computed_index(self) -> bool:
+        """Whether an index is a formula, and not a plain number."""
         return not all(isinstance(index, Number | EveryIndex) for index in self.operands)
 
 
@@ -50,10 +54,12 @@ class Column(Node):
 
 @dataclass(frozen=True)
 class Traits:
+    """What the value of a part of a formula depends on."""
+
     arrays: tuple[Variable, ...]  # those that shape the loop of the formula that this is part of, in order
     per_element: bool  # whether the value can differ within that loop
-    per_point: bool
-    per_entry: bool
+    per_point: bool  # whether it uses a column
+    per_entry: bool  # whether it uses anything from the tree
     per_sample: bool  # whether it depends on the other files of the sample
 
 
@@ -64,8 +70,9 @@ def own_loop(node: Node) -> tuple[Node, ...]:
     return node.operands[:1] if isinstance(node, Call) and node.function == "Alt$" else ()
 
 
-@lru_cache(maxsize=100_000)
+@lru_cache(maxsize=_REMEMBERED_NODES)
 def traits(node: Node) -> Traits:
+    """What the value of a bound node depends on."""
     parts = list(map(traits, node.operands))
     shared = parts[len(own_loop(node)) :]
     arrays = [array for part in shared for array in part.arrays]

@@ -18,12 +18,20 @@ from scanfit.readers.references import is_url, without_credentials
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 DIRECTORY_CLASSES = ("TDirectory", "TDirectoryFile")
+# Long enough for a busy storage server, and short enough that a dead one is noticed.
 TIMEOUT_SECONDS = 60
 UNDECODABLE = "it is damaged, or stored in a way that only ROOT itself can decode"
 
 # Nothing is read twice, so uproot's caches would only hold memory.
 _NO_CACHES = {"array_cache": None, "object_cache": None}
+# A ROOT file's first record begins after this many bytes.
 _HEADER_BYTES = 100
+# The start of a record, up to its class name: its length, 14 other bytes, and its own position in the file.
+_RECORD_START_BYTES = 64
+_RECORD_LENGTH_AND_POSITION = ">i14xq"
+# How much a message quotes of another library's error, and of a file that is not a ROOT file.
+_QUOTED_LETTERS, _QUOTED_BYTES = 200, 16
+# What must be installed to read each kind of URL.
 _PACKAGES = {
     "http": ("aiohttp", "requests"),
     "https": ("aiohttp", "requests"),
@@ -37,13 +45,31 @@ _NOT_CLOSED = (
 
 @dataclass(frozen=True)
 class TreeFile:
+    """Where a tree is."""
+
     location: str  # an absolute path or a URL
     tree: str  # the tree's path in the file
 
 
 @contextmanager
 def open_tree(file: TreeFile) -> Iterator[Any]:
-    """The uproot TTree or RNTuple, with no cache of arrays."""
+    """Open a tree for the length of a `with` block.
+
+    Parameters
+    ----------
+    file
+        Where the tree is.
+
+    Yields
+    ------
+    uproot.TTree or uproot.behaviors.RNTuple.RNTuple
+        It keeps no cache of arrays.
+
+    Raises
+    ------
+    InputError
+        If the file is incomplete or has no such tree. The message names the file.
+    """
     name = without_credentials(file.location)
     with about(name):
         opened = RootFile(file.location)
@@ -70,16 +96,25 @@ def guarded(what: str) -> Iterator[None]:
 
 
 def _reason(error: BaseException) -> str:
+    """The first cause of an error in one line, without the password of any URL in it."""
     while error.__cause__ is not None:
         error = error.__cause__
     if type(error).__name__ == "DeserializationError":
         return UNDECODABLE
     line = re.sub(r"\w+://[^\s'\"]+", lambda url: without_credentials(url[0]), str(error).strip())
-    return f"{type(error).__name__}: {line.splitlines()[0][:200]}" if line else type(error).__name__
+    return (
+        f"{type(error).__name__}: {line.splitlines()[0][:_QUOTED_LETTERS]}" if line else type(error).__name__
+    )
 
 
 class RootFile:
-    """A complete ROOT file, open for reading. Errors leave it to the caller to name the file."""
+    """A complete ROOT file, open for reading. Errors leave it to the caller to name the file.
+
+    Parameters
+    ----------
+    location
+        An absolute path or a URL.
+    """
 
     def __init__(self, location: str) -> None:
         with guarded("the file"):
@@ -96,6 +131,7 @@ class RootFile:
 
     @property
     def uuid(self) -> str:
+        """The identifier that ROOT gave the file when it was created."""
         return str(self._file.uuid)
 
     def classes(self) -> dict[str, str]:
@@ -164,19 +200,23 @@ def _check_header(start: bytes) -> None:
     if start.startswith(b"version https://git-lfs"):
         raise InputError("it is not a ROOT file but a Git LFS pointer to one: run `git lfs pull`")
     if not b"root".startswith(start[:4]):
-        raise InputError(f"it is not a ROOT file: it starts with {start[:16]!r}")
+        raise InputError(f"it is not a ROOT file: it starts with {start[:_QUOTED_BYTES]!r}")
     if len(start) < _HEADER_BYTES:
         raise InputError(f"the file is truncated: it has only {len(start)} bytes")
 
 
-def _open_remote(url: str) -> Any:
-    import uproot
-
+def _check_packages(url: str) -> None:
     scheme = url.partition(":")[0].lower()
     missing = [name for name in _PACKAGES.get(scheme, ()) if importlib.util.find_spec(name) is None]
     if missing:
         packages = " ".join(missing).lower().replace("_", "-")
         raise InputError(f"reading {scheme}:// needs more packages: pip install {packages}")
+
+
+def _open_remote(url: str) -> Any:
+    import uproot
+
+    _check_packages(url)
     try:
         file = uproot.ReadOnlyFile(url, timeout=TIMEOUT_SECONDS, **_NO_CACHES)
     except FileNotFoundError:
@@ -215,10 +255,10 @@ def _check_complete(file: Any) -> None:
 
 def _has_data_past_end(file: Any, size: int) -> bool:
     """Whether a basket was written after the file was last saved. Other bytes there are leftovers."""
-    record = (
-        bytes(file.source.chunk(file.fEND, min(size, file.fEND + 64)).raw_data) if size > file.fEND else b""
-    )
+    if size <= file.fEND:
+        return False
+    record = bytes(file.source.chunk(file.fEND, min(size, file.fEND + _RECORD_START_BYTES)).raw_data)
     if b"\x07TBasket" not in record:
         return False
-    length, position = struct.unpack_from(">i14xq", record)
+    length, position = struct.unpack_from(_RECORD_LENGTH_AND_POSITION, record)
     return bool(length > 0 and position == file.fEND)

@@ -1,5 +1,6 @@
 """How uproot gets the bytes of a local file."""
 
+import os
 import queue
 import threading
 from typing import Any
@@ -20,9 +21,10 @@ class LocalSource(Source):  # type: ignore[misc]
         self._file_path = file_path
         self._lock = threading.Lock()
         self._stream = open(file_path, "rb")  # noqa: SIM115
-        self._num_bytes = self._stream.seek(0, 2)
+        self._num_bytes = self._stream.seek(0, os.SEEK_END)
 
     def chunk(self, start: int, stop: int) -> Any:
+        """The bytes from `start` up to `stop`, as an uproot Chunk."""
         with self._lock:
             self._num_requested_chunks += 1
             self._num_requested_bytes += stop - start
@@ -32,6 +34,7 @@ class LocalSource(Source):  # type: ignore[misc]
         return Chunk(self, start, stop, TrivialFuture(content))
 
     def chunks(self, ranges: list[tuple[int, int]], notifications: queue.Queue[Any]) -> list[Any]:
+        """A Chunk for each range. uproot waits for each of them to appear in `notifications`."""
         chunks = [self.chunk(start, stop) for start, stop in ranges]
         for chunk in chunks:
             notifications.put(chunk)

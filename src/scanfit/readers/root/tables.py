@@ -63,12 +63,12 @@ def branches_of(tree: Any) -> Iterator[Branch]:
 
 
 def _branches_in(tree: Tree) -> Iterator[Branch]:
+    parent_fields = {path.rpartition(".")[0] for path in tree.branches}
     for path, branch in tree.branches.items():
-        if not tree.is_ttree:
-            if not any(other.startswith(f"{path}.") for other in tree.branches):
-                yield Branch(path, branch.typename, Place(path))
-        elif not branch.branches:
+        if tree.is_ttree and not branch.branches:
             yield from _leaves_of(path, branch)
+        elif not tree.is_ttree and path not in parent_fields:
+            yield Branch(path, branch.typename, Place(path))
 
 
 def _leaves_of(path: str, branch: Any) -> Iterator[Branch]:
