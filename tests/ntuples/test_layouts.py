@@ -1,6 +1,7 @@
 """Real ROOT writes every type in every shape, and every value must come back as it was written."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from scanfit.errors import InputError
 from scanfit.parallel import Serial, no_progress
 from scanfit.readers.ntuples import count_ntuples
 from scanfit.readers.root.files import TreeFile, open_tree
+from scanfit.readers.root.trees.entry_bytes import EntryBytes
 from scanfit.readers.root.trees.layouts import TESTED
 from scanfit.readers.root.trees.names import Names
 from scanfit.readers.root.trees.stored import SIZE
@@ -100,6 +102,32 @@ def test_other_layouts_are_refused(trees):
     for name in filter(REFUSED.fullmatch, TREE.samples):
         with pytest.raises(InputError, match=r"scanfit (cannot read|is not known to read correctly)"):
             tree.contents(*names.find(name))
+
+
+@pytest.mark.parametrize(
+    "name", ["whole_Event.nested", "whole_Tracks.hits", "own_counter.rows_Float_t_", "text"]
+)
+def test_an_entry_of_the_wrong_size_or_with_damaged_bytes_is_refused_in_plain_words(trees, monkeypatch, name):
+    tree, random = trees["tree.root"], np.random.default_rng(1)
+    place = Names(tree).find(name)
+    whole = EntryBytes.of(tree.branches[place.path], 0, ENTRIES)
+
+    def read(entries):
+        monkeypatch.setattr(EntryBytes, "of", lambda *_: entries)
+        tree.read(place.path, [place.fields], 0, ENTRIES)
+
+    with pytest.raises(InputError, match=r"only ROOT itself can decode$"):
+        read(
+            EntryBytes(
+                np.append(whole.content, np.uint8(0)), np.append(whole.offsets[:-1], whole.offsets[-1] + 1)
+            )
+        )
+    # Damage to a value cannot be noticed. Damage to a length must end neither in a crash nor in a hang.
+    for _ in range(20):
+        damaged = whole.content.copy()
+        damaged[random.integers(len(damaged), size=5)] = random.integers(256, size=5)
+        with suppress(InputError):
+            read(EntryBytes(damaged, whole.offsets))
 
 
 def true_count(sample):
