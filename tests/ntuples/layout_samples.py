@@ -55,7 +55,7 @@ class Member(NamedTuple):
 def expected(sample, seed):
     """The value of a variable in the entry `seed`, as nested lists."""
     if seed < sample.first_entry:
-        return [] if sample.shape else 0
+        return {"n": [], "3": [0, 0, 0]}.get(sample.shape, "" if sample.type == "text" else 0)
     if sample.shape:
         size, inner = sample.shape[0], Sample(sample.shape[1:], sample.type)
         length = int(size) if size.isdigit() else seed % 4
@@ -148,6 +148,8 @@ EVENT = [
         "note", "char *note = new char[8];", {"": Sample("", "letters")}, "fill(*(char(*)[8])note, seed);"
     ),
     Member("date", "TDatime date;", {}, ""),
+    member("rvec", "ROOT::RVec<float>", "n", "Float_t"),
+    member("chain", "std::list<int>", "n", "Int_t"),
     member("array", "TArrayD", "n", "Double_t"),
     member("titles", "std::vector<TString>", "n", "text"),
     Member("other", "TObject *other = nullptr;", {}, "other = seed % 2 ? new TObject : nullptr;"),
@@ -171,9 +173,14 @@ CLASSES = {
     "Ranged": ("", RANGED, []),
     "Holder": ("", HOLDER, []),
     "Nest": ("", NEST, []),
+    "Wrapper": (
+        "",
+        [Member("inner", "Ranged inner;", inside(RANGED)), Member("base", "Base base;", inside(BASE))],
+        [],
+    ),
     "Hit": ("TObject", [*array_members("Float_t", "Float_t"), *RANGED[:6], TITLE], []),
 }
-VECTORS_OF = ("Flat", "Track", "Ranged")
+VECTORS_OF = ("Flat", "Track", "Ranged", "Wrapper")
 
 
 def class_samples(name, shape=""):
@@ -291,6 +298,7 @@ def containers():
     for name in ("Int_t", "Float_t", "Double_t"):
         yield f"nested_{name}", f"std::vector<std::vector<{name}>>", Sample("nn", name)
     yield "ids", "std::set<int>", Sample("s", "Int_t")
+    yield "rvecs", "ROOT::RVec<ROOT::RVec<float>>", Sample("nn", "Float_t")
     yield "id_sets", "std::vector<std::set<int>>", Sample("ns", "Int_t")
     yield "flags", "std::bitset<5>", Sample("5", "Bool_t")
     yield "label", "std::string", Sample("", "text")
@@ -356,7 +364,7 @@ def tree_program():
     add_leaf_lists(tree)
     add_containers(tree)
     add_objects(tree, "dotted", "99", "Track Flats", ".")
-    add_objects(tree, "once", "1", "Track Tracks Holder")
+    add_objects(tree, "once", "1", "Track Tracks Holder Wrappers")
     for prefix, split in [("split", "99"), ("whole", "0")]:
         add_objects(tree, prefix, split, "Flat Event Packed Nest Flats Tracks Rangeds")
         add_other_collections(tree, prefix, split)
@@ -372,6 +380,13 @@ def add_field(ntuple, name, cpp_type, samples, setting=""):
     setting = setting and f"((ROOT::RField<{cpp_type}> *)field.get())->{setting};"
     booking = f"{{ {field} {setting} model->AddField(std::move(field)); }}"
     ntuple.add(name, booking, f'fill(*({cpp_type} *)address("{name}"), seed);', samples)
+
+
+def add_late_field(ntuple, name, cpp_type, sample):
+    adding = f'updater->BeginUpdate(); updater->MakeField<{cpp_type}>("{name}"); updater->CommitUpdate();'
+    filling = f"""if (seed == {LATE_ENTRY}) {{ auto updater = writer->CreateModelUpdater(); {adding} }}
+        if (seed >= {LATE_ENTRY}) fill(*({cpp_type} *)address("{name}"), seed);"""
+    ntuple.add(name, "", filling, {"": sample})
 
 
 def rntuple_program():
@@ -398,6 +413,14 @@ def rntuple_program():
         "SetColumnRepresentatives({{ROOT::ENTupleColumnType::kReal32}, {ROOT::ENTupleColumnType::kReal16}})"
     )
     add_field(ntuple, "recoded", "float", {"": Sample("", "Float_t")}, encodings)
+    elements = "((ROOT::RFieldBase *)field.get())->GetMutableSubfields()[0]"
+    ntuple.add(
+        "recodeds",
+        '{ auto field = ROOT::RFieldBase::Create("recodeds", "std::vector<float>").Unwrap();'
+        f"{elements}->{encodings}; model->AddField(std::move(field)); }}",
+        'fill(*(std::vector<float> *)address("recodeds"), seed);',
+        {"": Sample("n", "Float_t")},
+    )
     ntuple.booking += [
         'auto count = std::make_unique<ROOT::RField<ROOT::RNTupleCardinality<std::uint32_t>>>("n");',
         'model->AddProjectedField(std::move(count), [](const std::string &) { return "tracks"; });',
@@ -409,16 +432,13 @@ def rntuple_program():
         "  return writer->GetModel().GetDefaultEntry().GetPtr<void>(name).get(); };",
     ]
     recode = "ROOT::Internal::RFieldRepresentationModifier::SetPrimaryColumnRepresentation"
-    recoded = 'const_cast<ROOT::RFieldBase &>(writer->GetModel().GetConstField("recoded"))'
-    ntuple.filling += [
-        f"if (seed == {2 * ENTRIES_IN_A_BASKET}) {recode}({recoded}, 1);",
-        f"if (seed == {LATE_ENTRY}) {{ auto updater = writer->CreateModelUpdater(); updater->BeginUpdate();",
-        '  updater->MakeField<float>("late"); updater->MakeField<std::vector<float>>("lates");',
-        "  updater->CommitUpdate(); }",
-        f'if (seed >= {LATE_ENTRY}) fill(*(float *)address("late"), seed);',
-        f'if (seed >= {LATE_ENTRY}) fill(*(std::vector<float> *)address("lates"), seed);',
-    ]
-    ntuple.samples |= {"late": Sample("", "Float_t", LATE_ENTRY), "lates": Sample("n", "Float_t", LATE_ENTRY)}
+    for name in ("recoded", "recodeds._0"):
+        field = f'const_cast<ROOT::RFieldBase &>(writer->GetModel().GetConstField("{name}"))'
+        ntuple.filling.append(f"if (seed == {2 * ENTRIES_IN_A_BASKET}) {recode}({field}, 1);")
+    add_late_field(ntuple, "late", "float", Sample("", "Float_t", LATE_ENTRY))
+    add_late_field(ntuple, "late_vector", "std::vector<float>", Sample("n", "Float_t", LATE_ENTRY))
+    add_late_field(ntuple, "late_array", "std::array<float, 3>", Sample("3", "Float_t", LATE_ENTRY))
+    add_late_field(ntuple, "late_text", "std::string", Sample("", "text", LATE_ENTRY))
     ntuple.samples |= {"n": Sample("", "length"), "projected": Sample("n", "Float_t")}
     return ntuple
 
@@ -453,6 +473,7 @@ LIBRARIES = ("libTree", "libROOTNTuple", "libROOTVecOps", "libPhysics", "libMatr
 
 def writing_code():
     """C++ for write_layouts(), which writes tree.root and rntuple.root."""
+    rvecs = "ROOT::VecOps::RVec<ROOT::VecOps::RVec<float> >"
     headers = ("ROOT/RNTupleModel.hxx", "ROOT/RNTupleWriter.hxx", "Math/Vector4D.h")
     return "\n".join(
         [
@@ -473,6 +494,7 @@ def writing_code():
                 for name in (*VECTORS_OF, "TLorentzVector")
             ),
             'describe_container<vector<vector<int>>>("vector<vector<int> >");',
+            f'describe_container<{rvecs}>("{rvecs}");',
             'describe_container<vector<set<int>>>("vector<set<int> >");',
             'describe_container<bitset<5>, ROOT::Internal::TStdBitsetHelper<bitset<5>>>("bitset<5>");',
             "write_tree(); write_rntuple(); }",

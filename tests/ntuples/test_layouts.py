@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -30,8 +31,8 @@ from scanfit.readers.root.trees.tree import Tree
 pytestmark = needs_root
 
 FILES = {"tree.root": TREE, "rntuple.root": RNTUPLE}
-# A TClonesArray that is not split, and a TString in a split collection.
-REFUSED = re.compile(r"whole_clones\..*|.*_clones\.title")
+# A TClonesArray that is not split, a TString in a split collection, and a field that uproot misreads.
+REFUSED = re.compile(r"whole_clones\..*|.*_clones\.title|late_array")
 COLLECTIONS = [
     "split_Tracks",
     "split_clones",
@@ -96,12 +97,22 @@ def test_the_layouts_that_are_read_are_exactly_those_shown_to_be_right(trees):
     assert right == TESTED
 
 
-def test_other_layouts_are_refused(trees):
-    tree = trees["tree.root"]
-    names = Names(tree)
-    for name in filter(REFUSED.fullmatch, TREE.samples):
+def test_an_rntuple_is_read_right_one_cluster_at_a_time(trees):
+    """A count reads it so, and uproot then has to place the fields that begin late or change encoding."""
+    tree = trees["rntuple.root"]
+    for name, sample in RNTUPLE.samples.items():
+        if "." not in name and not REFUSED.fullmatch(name):
+            edges = pairwise([*range(0, ENTRIES, ENTRIES_IN_A_BASKET), ENTRIES])
+            values = [value for edge in edges for value in as_lists(tree.read(name, [()], *edge)[0])]
+            assert values == [expected(sample, seed) for seed in range(ENTRIES)], name
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_other_layouts_are_refused(trees, file):
+    names = Names(trees[file])
+    for name in filter(REFUSED.fullmatch, FILES[file].samples):
         with pytest.raises(InputError, match=r"scanfit (cannot read|is not known to read correctly)"):
-            tree.contents(*names.find(name))
+            trees[file].contents(*names.find(name))
 
 
 @pytest.mark.parametrize(

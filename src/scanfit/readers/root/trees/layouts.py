@@ -30,6 +30,7 @@ _PACKED = tuple(
 )
 _NUMBERS = ("number", *_PACKED)
 _ONE_OR_FIXED = ("", "fixed array")
+_CONTAINERS = ("vector", "RVec", "list", "set", "TArray", "vector > vector")
 _IN_AN_OBJECT = ("branch > object", "split object", "split object > object")
 _IN_A_COLLECTION = ("split collection", "branch > vector > object")
 
@@ -57,8 +58,8 @@ TESTED = frozenset().union(
     _every(["leaf", "leaf list"], ["", "counted array"], _ONE_OR_FIXED, _NUMBERS),
     _every(["leaf", "leaf list"], ["text"]),
     # Containers and strings, as branches or as members of an object.
-    _every(["branch"], ["RVec", "list", "bitset", "vector > set"], ["number"]),
-    _every(["branch", *_IN_AN_OBJECT], ["vector", "set", "vector > vector", "TArray"], ["number"]),
+    _every(["branch"], ["bitset", "vector > set", "RVec > RVec"], ["number"]),
+    _every(["branch", *_IN_AN_OBJECT], _CONTAINERS, ["number"]),
     _every(["branch", *_IN_AN_OBJECT], ["", "vector"], ["string", "TString"]),
     # The other members of an object.
     _every(_IN_AN_OBJECT, [*_ONE_OR_FIXED, "counted array"], _NUMBERS),
@@ -67,14 +68,15 @@ TESTED = frozenset().union(
     # Collections of objects.
     _every(_IN_A_COLLECTION, _ONE_OR_FIXED, _NUMBERS),
     _every(_IN_A_COLLECTION, ["string", "vector > number"]),
-    _every(["split collection > object", "branch > map > object"], ["number"]),
+    _every(["split collection > object"], _ONE_OR_FIXED, _NUMBERS),
+    _every(["branch > map > object"], ["number"]),
     _every(["branch > object", "split object"], ["vector > object > number", "vector > size"]),
     _every(["split collection", "branch > vector", "branch > map"], ["size"]),
     # The fields of an RNTuple.
     _every(["field"], ["", "vector"], ["number", "fixed array > number", "vector > number", "string"]),
     _every(["field"], ["optional"], ["number"]),
-    _every(["field added late"], ["", "vector"], ["number"]),
-    _every(["field with several encodings"], ["number"]),
+    _every(["field added late"], ["number", "vector > number", "string"]),
+    _every(["field with several encodings"], ["", "vector"], ["number"]),
 )
 
 
