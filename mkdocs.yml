@@ -16,6 +16,8 @@ nav:
       - inputs.md
       - expressions.md
       - cuts.md
+      - spectra.md
+      - yields.md
       - line-shapes.md
       - physics.md
   - Fit:
@@ -23,6 +25,7 @@ nav:
       - minimising.md
       - choosing-a-method.md
       - studies.md
+      - variations.md
   - Run and publish:
       - outputs.md
       - batch.md

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from scanfit.redrawing import write_report
     from scanfit.results.fit import Result
     from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
+    from scanfit.results.variations import Variations
     from scanfit.storage.reading import read_result
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "ScanfitError",
     "Solutions",
     "Toys",
+    "Variations",
     "__version__",
     "export",
     "inspect_file",
@@ -51,6 +53,7 @@ _HOMES = {
     "lineshape": ("LineShape",),
     "readers.inspection": ("inspect_file",),
     "results.fit": ("Result",),
+    "results.variations": ("Variations",),
     "results.studies": ("Comparison", "Contour", "Profile", "Solutions", "Toys"),
     "exporting": ("export",),
     "storage.reading": ("read_result",),

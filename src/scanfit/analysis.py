@@ -8,21 +8,28 @@ from typing import Any
 
 from scanfit.arrays import Array
 from scanfit.config.validation import parse_toml
-from scanfit.errors import about
+from scanfit.errors import InputError, about
 from scanfit.fitting.function import CostFunction
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.outcome import summary
 from scanfit.loading.assembly import Assembled, Origin, assemble
-from scanfit.parallel import Executor, Progress, open_executor
+from scanfit.loading.variations import LoadedVariation, assemble_with_variations
+from scanfit.parallel import Executor, Progress, Serial, no_progress, open_executor
 from scanfit.progress import show_progress
 from scanfit.readers.decoding import read_text
 from scanfit.results.check import Check
 from scanfit.results.fit import Result
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
+from scanfit.results.variations import Variations
 
 
 def load(
-    path: str | PathLike[str], *, workers: int = 1, scheduler: str | None = None, progress: bool = False
+    path: str | PathLike[str],
+    *,
+    workers: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+    variations: bool = False,
 ) -> "Analysis":
     """Read an analysis file and all its inputs.
 
@@ -36,6 +43,9 @@ def load(
         The address of a Dask scheduler, whose cluster does that work in place of local processes.
     progress
         Whether to show the progress on standard error.
+    variations
+        Whether to read the inputs of the analysis' variations too, in the same pass over the ntuples.
+        Without this, `vary` and `reduce` make a second pass for them.
 
     Returns
     -------
@@ -58,7 +68,11 @@ def load(
     with open_executor(workers, scheduler) as executor, show_progress(progress) as shown, about(str(file)):
         text = read_text(file)
         origin = Origin(file.absolute().parent, file.name, text)
-        analysis._set(assemble(parse_toml(text), origin, executor, shown), str(file))
+        if variations:
+            assembled, varied = assemble_with_variations(parse_toml(text), origin, executor, shown)
+            analysis._set(assembled, str(file), varied)
+        else:
+            analysis._set(assemble(parse_toml(text), origin, executor, shown), str(file))
     return analysis
 
 
@@ -117,8 +131,20 @@ class Analysis:
         with open_executor(workers, scheduler) as executor, show_progress(progress) as shown:
             self._set(assemble(settings, Origin(Path(folder).absolute()), executor, shown), "")
 
-    def _set(self, assembled: Assembled, subject: str) -> None:
+    def _set(
+        self, assembled: Assembled, subject: str, variations: dict[str, LoadedVariation] | None = None
+    ) -> None:
         self._assembled, self._problem, self._subject = assembled, assembled.problem, subject
+        self._variations = variations if assembled.settings.get("variations") else {}
+
+    def _loaded_variations(self, executor: Executor, progress: Progress) -> dict[str, LoadedVariation]:
+        if self._variations is None:
+            settings, origin = self._assembled.settings, self._assembled.origin
+            again, variations = assemble_with_variations(settings, origin, executor, progress)
+            if again.problem.provenance.fingerprint != self._problem.provenance.fingerprint:
+                raise InputError("its inputs have changed since it was loaded; load it again")
+            self._variations = variations
+        return self._variations
 
     @property
     def start(self) -> dict[str, float]:
@@ -226,7 +252,8 @@ class Analysis:
             lies below the limit. The area starts at the parameter's `min`, or else at 0. It cannot be
             combined with `values`.
         null
-            The value at which a signal vanishes, to get the significance against that value.
+            The value at which a signal vanishes, to get the significance against that value. The fit at
+            that value is a search over all solutions.
         method
             "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
         workers
@@ -325,7 +352,7 @@ class Analysis:
         Returns
         -------
         Solutions
-            A whole result for each minimum, best first.
+            A whole result for each minimum, best first. After Ctrl-C, it holds those found so far.
         """
         from scanfit.studies.solutions.listing import solutions
 
@@ -374,6 +401,44 @@ class Analysis:
         with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
             return toys(fitter, n, seed, executor, shown)
 
+    def vary(
+        self,
+        *,
+        method: str | None = None,
+        workers: int = 1,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> Variations:
+        """Fit the analysis and each of its `variations`, for the systematic errors that they stand for.
+
+        Parameters
+        ----------
+        method
+            "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
+            A variation that sets `fit.method` keeps its own.
+        workers
+            The number of local processes that share the counting and the fits.
+        scheduler
+            The address of a Dask scheduler, whose cluster does that work in place of local processes.
+        progress
+            Whether to show the progress on standard error.
+
+        Returns
+        -------
+        Variations
+            The nominal result, the shifts of each variation and their total. Look at `complete`.
+
+        Examples
+        --------
+        >>> variations = scanfit.load("analysis.toml", variations=True).vary()
+        >>> error = variations.total["mass"]
+        """
+        from scanfit.studies.variations.listing import vary
+
+        with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
+            loaded = self._loaded_variations(executor, shown)
+            return vary(fitter, {name: it.varied for name, it in loaded.items()}, executor, shown)
+
     def reduce(self, folder: str | PathLike[str]) -> Path:
         """Write the counts, with all else that was read, as a small analysis that gives the same fit.
 
@@ -394,7 +459,7 @@ class Analysis:
         from scanfit.reduction.folder import reduce
 
         with about(self._subject):
-            return reduce(self._assembled, Path(folder))
+            return reduce(self._assembled, self._loaded_variations(Serial(), no_progress), Path(folder))
 
     @contextmanager
     def _study(

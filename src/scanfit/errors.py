@@ -25,6 +25,10 @@ class ModelError(InputError):
     """A model has no value at these parameters: bad input at the start, a wall during a fit."""
 
 
+class SpectrumError(InputError):
+    """The keys of a spectrum are in order, but its fit fails."""
+
+
 class FitError(ScanfitError):
     """A study needs a valid fit to start from, and there is none."""
 

@@ -38,7 +38,7 @@ def load(tmp_path):
         assembled = assemble(settings, Origin(tmp_path), Serial(), no_progress)
         if reduces:
             first = scanfit.Analysis(settings, folder=tmp_path).fit()
-            again = scanfit.load(reduce(assembled, tmp_path / "reduced")).fit()
+            again = scanfit.load(reduce(assembled, {}, tmp_path / "reduced")).fit()
             assert (again.chi2, again.parameters["k"].value) == (first.chi2, first.parameters["k"].value)
         checked = scanfit.Analysis(settings, folder=tmp_path).check()
         return Loaded(assembled.quantities["c", "cross_section"], checked)

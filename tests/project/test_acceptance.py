@@ -10,18 +10,26 @@ from support import CASES, needs_cases
 
 # The folder also holds cases of features that do not exist yet. Add each when it passes; never drop one.
 PASSING = [
+    "amplitudes",
+    "bes-tau",
     "besiii-hc",
     "besiii-jpsi",
     "besiii-phieta",
     "besiii-pipijpsi",
     "besiii-psip",
+    "cmd2-phi",
+    "cmd2-pion",
     "given-covariance",
     "lep-hadrons",
     "line-shapes",
+    "mass-peaks",
     "opal-ntuples",
+    "ordinary-files",
     "root-cuts",
     "root-objects",
     "simulated-jpsi",
+    "vacuum",
+    "variations",
 ]
 
 

@@ -87,6 +87,8 @@ def build_parser() -> ArgumentParser:
     toys.add_argument("-n", type=int, required=True, metavar="N", help="how many")
     toys.add_argument("--seed", type=int, required=True, metavar="S")
 
+    fitting("vary", "fit each variation of the analysis, for the table of systematic errors")
+
     reduce = reading("reduce", "count the ntuples once, into a small analysis that gives the same fit")
     reduce.add_argument("-o", "--output", required=True, metavar="DIR")
 
@@ -97,6 +99,9 @@ def build_parser() -> ArgumentParser:
     export.add_argument("folder", metavar="RESULT_DIR")
     for name, what in ("hepdata", "a HEPData submission"), ("latex", "LaTeX tables"), ("csv", "CSV tables"):
         export.add_argument(f"--{name}", metavar="DIR", help=f"write {what} there")
+    export.add_argument(
+        "--line-shape", metavar="DIR", help="write the Born line shapes there, for a generator"
+    )
 
     command("schema", "print the analysis file's JSON Schema, for editors")
     return parser

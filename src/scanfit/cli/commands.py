@@ -25,10 +25,10 @@ def _sharing(options: Namespace) -> dict[str, Any]:
     return {"workers": options.workers, "scheduler": options.scheduler, "progress": True}
 
 
-def _load(options: Namespace) -> "scanfit.Analysis":
+def _load(options: Namespace, *, variations: bool = False) -> "scanfit.Analysis":
     if hasattr(options, "output"):
         check_writable(options.output)
-    return scanfit.load(options.file, **_sharing(options))
+    return scanfit.load(options.file, variations=variations, **_sharing(options))
 
 
 def _say(text: str) -> None:
@@ -76,7 +76,7 @@ def check(options: Namespace) -> bool:
     from scanfit.storage.json_records import check_json
 
     with redirect_stdout(sys.stderr):  # a model may print
-        checked = _load(options).check()
+        checked = _load(options, variations=True).check()
     if options.json:
         print(check_json(checked))
     else:
@@ -163,11 +163,18 @@ def toys(options: Namespace) -> bool:
     return drawn.failed < drawn.toys
 
 
+def vary(options: Namespace) -> bool:
+    variations = _load(options, variations=True).vary(method=options.method, **_sharing(options))
+    variations.nominal.save(options.output)
+    _finish(variations, variations.warnings, options)
+    return variations.complete
+
+
 def reduce(options: Namespace) -> bool:
     from scanfit.reduction.folder import check_replaceable
 
     check_replaceable(Path(options.output))
-    analysis = _load(options)
+    analysis = _load(options, variations=True)
     path = analysis.reduce(options.output)
     _warn(analysis.warnings)
     _suggest_fit(path)
@@ -181,14 +188,20 @@ def report(options: Namespace) -> bool:
 
 
 def export(options: Namespace) -> bool:
-    folders = {name: getattr(options, name) for name in ("hepdata", "latex", "csv")}
+    from scanfit.exporting import record_to_export
+
+    folders = {name: getattr(options, name) for name in ("hepdata", "latex", "csv", "line_shape")}
     if not any(folders.values()):
-        raise InputError("say what to export: --hepdata DIR, --latex DIR or --csv DIR")
-    result = scanfit.read_result(options.folder)
-    scanfit.export(result, **folders)
-    _warn([] if result.valid else ["This fit is not valid, and the export is marked so."])
+        raise InputError("say what to export: --hepdata DIR, --latex DIR, --csv DIR or --line-shape DIR")
+    record = record_to_export(options.folder)
+    scanfit.export(record, **folders)
+    if isinstance(record, scanfit.Variations):
+        sound, doubt = record.complete, "The total of the variations is incomplete"
+    else:
+        sound, doubt = record.valid, "This fit is not valid"
+    _warn([] if sound else [f"{doubt}, and the export is marked so."])
     _say(f"Written to {', '.join(dict.fromkeys(filter(None, folders.values())))}")
-    return result.valid
+    return sound
 
 
 def schema(options: Namespace) -> bool:

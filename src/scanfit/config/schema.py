@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from scanfit.config.channels import ChannelSection as ChannelSection
+from scanfit.config.channels import ChannelSection
 from scanfit.config.definitions import DefinitionField
 from scanfit.config.fields import (
     Correlation,
@@ -15,6 +15,7 @@ from scanfit.config.models import Models
 from scanfit.config.parameters import DerivedField, ParameterField
 from scanfit.config.quantities import QuantityField
 from scanfit.config.section import Kind, Section, key
+from scanfit.config.variations import VariationSection
 
 
 class UnitsSection(Section):
@@ -64,3 +65,4 @@ class AnalysisFile(Section):
     parameters: dict[str, ParameterField] = {}
     derived: dict[str, DerivedField] = {}
     fit: FitSection = FitSection()
+    variations: dict[str, VariationSection] = key("Changed analyses, for the command vary.", {})

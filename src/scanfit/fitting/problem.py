@@ -44,3 +44,15 @@ class Problem:
         kinds = {name: source.kind for name, source in self.measurement.layout.sources.items()}
         constrained = zip(self.parameters.free, self.parameters.weights, strict=True)
         return kinds | {name: "external" for name, weight in constrained if weight}
+
+
+@dataclass(frozen=True, eq=False)
+class Varied:
+    """A variation with its inputs read."""
+
+    group: str
+    kind: str
+    problem: Problem | None
+    failure: str | None  # why there is no problem
+    method: str | None  # if the variation names its own
+    same_data: bool  # whether only the models and parameters differ from the nominal ones

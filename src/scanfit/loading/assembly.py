@@ -44,6 +44,7 @@ class Origin:
     folder: Path
     file_name: str | None = None
     text: str | None = None
+    with_checksums: bool = True  # they cost another reading of each file
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,8 @@ def assemble(
 class Assembly:
     """Making one reads all but the ntuples, so that a slip is reported without a wait.
 
-    `finish` takes the counts for its `requests`. It is a context manager, since it holds files open.
+    `finish` takes the counts for its `requests`. It is a context manager, since it holds files open;
+    it can be entered again, and then opens them as it needs them.
     """
 
     def __init__(self, settings: Mapping[str, Any], origin: Origin) -> None:
@@ -81,14 +83,14 @@ class Assembly:
         with ExitStack() as opened:
             self._inputs = opened.enter_context(Inputs(origin.folder, self.warnings.append))
             self._read()
-            self._opened = opened.pop_all()
+            opened.pop_all()
         self.requests = self._reading.requests
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._opened.close()
+        self._inputs.__exit__()
 
     def _read(self) -> None:
         file, inputs, units, warn = self._file, self._inputs, self._units, self.warnings.append
@@ -159,7 +161,7 @@ class Assembly:
         return Provenance(
             analysis_file=origin.file_name,
             analysis_text=origin.text,
-            checksums=self._inputs.checksums() | of_code,
+            checksums=self._inputs.checksums() | of_code if origin.with_checksums else {},
             versions=dict(versions()),
             fingerprint=fingerprint(
                 self._file, self._vocabulary, measurement, self._models, list(code.values())

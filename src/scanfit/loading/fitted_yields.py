@@ -31,17 +31,17 @@ class SpectrumFit:
         self.requests = [self._request(wanted) for wanted in self._plan.requests]
 
     def _request(self, wanted: HistogramRequest) -> "CountRequest":
-        from scanfit.readers.ntuples import Binning  # type: ignore[attr-defined, unused-ignore]
+        from scanfit.readers.ntuples import Binning
 
         request = count_request(
             wanted.key, self._slot.points, self._inputs, wanted.ntuple, wanted.cut, wanted.weight
         )
-        return replace(request, binning=Binning(wanted.variable_key, wanted.variable, wanted.axis))  # type: ignore[call-arg, unused-ignore]
+        return replace(request, binning=Binning(wanted.variable_key, wanted.variable, wanted.axis))
 
     def measured(self, counts: Sequence["Counts"]) -> Measured:
         slot, filled = self._slot, {}
         for request, counted in zip(self.requests, counts, strict=True):
-            histogram = counted.histogram  # type: ignore[attr-defined, unused-ignore]
+            histogram = counted.histogram
             assert histogram is not None
             filled[request.key] = histogram.weights, histogram.squared_weights
             if request.key == slot.key:

@@ -23,7 +23,7 @@ def read_parameters(file: AnalysisFile, vocabulary: Vocabulary, warn: Warn) -> P
                     "not W, and, or or not; its label can be any text"
                 )
     declared = {
-        name: _parameter(f"parameters.{name}", given, warn) for name, given in file.parameters.items()
+        name: read_parameter(f"parameters.{name}", given, warn) for name, given in file.parameters.items()
     }
     derived = {}
     for name, given in file.derived.items():
@@ -42,7 +42,7 @@ def read_parameters(file: AnalysisFile, vocabulary: Vocabulary, warn: Warn) -> P
     return Parameters(declared, derived)
 
 
-def _parameter(key: str, given: ParameterSection, warn: Warn) -> Parameter:
+def read_parameter(key: str, given: ParameterSection, warn: Warn) -> Parameter:
     lower = -np.inf if given.min is None else given.min
     upper = np.inf if given.max is None else given.max
     if lower >= upper:

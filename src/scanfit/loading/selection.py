@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from scanfit.arrays import Array, Mask
-from scanfit.config.schema import AnalysisFile, ChannelSection, ScanSection
+from scanfit.config.channels import ChannelSection
+from scanfit.config.schema import AnalysisFile, ScanSection
 from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.loading.quantities import Slot, check_keys
 from scanfit.loading.table_rows import TableRows, has_placeholder

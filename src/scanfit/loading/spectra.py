@@ -12,7 +12,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.config.quantities import Quantity
 from scanfit.config.spectrum import ShapeSection, SpectrumSection
-from scanfit.errors import InputError, Warn, about
+from scanfit.errors import InputError, SpectrumError, Warn, about
 from scanfit.expressions import Expression, constant, parse
 from scanfit.loading.spectrum_shapes import (
     TEMPLATE_NUMBER,
@@ -132,7 +132,7 @@ class SpectrumPlan:
         for problem in fitted.problems:
             where = "" if problem.point is None else f" at {self._point(problem.point)}"
             if problem.failed:
-                raise InputError(f"{self._key}{where}: {problem.message}")
+                raise SpectrumError(f"{self._key}{where}: {problem.message}")
             self._warn(f"{self._key}{where}: {problem.message}.")
         return ReadSpectrum(fitted, spectra, list(templates.values()))
 

@@ -10,7 +10,7 @@ from scanfit.config.spectrum import ShapeSection, SpectrumSection
 from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.expressions import Expression, constant
 from scanfit.expressions.nodes import Name
-from scanfit.loading.parameters import _parameter
+from scanfit.loading.parameters import read_parameter
 from scanfit.loading.table_rows import TableRows, require_finite
 from scanfit.spectra import Binned, Component, ShapeParameter, SpectrumModel, shapes
 from scanfit.spectra.templates import Template
@@ -48,15 +48,22 @@ _LEAST = {"n": 0.01, "n_high": 0.01, "width": 0.0}
 _ROUNDING = 1e-6
 
 
+def keys_of_shape(shape: str) -> tuple[str, ...]:
+    """All the keys that a shape can take beside `shape`; none for an unknown one."""
+    others = {"crystal-ball": _SECOND_TAIL, "template": _TEMPLATE_INPUTS}.get(shape, ())
+    return *_REQUIRED.get(shape, ()), *others, *_DEFAULTS.get(shape, {})
+
+
 def shape_arguments(key: str, given: ShapeSection, rows: TableRows) -> dict[str, Expression]:
     """The arguments of one shape, in its own order. A key that is missing or has no use is refused."""
     written = {name: value for name, value in given if value is not None and name != "shape"}
     names, defaults = _REQUIRED[given.shape], _DEFAULTS.get(given.shape, {})
-    others = {"crystal-ball": _SECOND_TAIL, "template": _TEMPLATE_INPUTS}.get(given.shape, ())
+    known = keys_of_shape(given.shape)
     for name in written:
-        if name not in (*names, *defaults, *others):
-            known = ", ".join((*names, *others, *defaults))
-            raise InputError(f"{key}.{name}: the shape {given.shape!r} has no such key; it takes {known}")
+        if name not in known:
+            raise InputError(
+                f"{key}.{name}: the shape {given.shape!r} has no such key; it takes {', '.join(known)}"
+            )
     if given.shape == "template":
         _check_template(key, given)
     if written.keys() & _SECOND_TAIL:
@@ -108,7 +115,7 @@ def read_shape_parameters(
         own_key = f"{key}.parameters.{name}"
         if name in reserved:
             raise InputError(f"{own_key}: {name} is {reserved[name]}; give the parameter another name")
-        checked = _parameter(own_key, section, warn)
+        checked = read_parameter(own_key, section, warn)
         if name not in used:
             warn(f"{own_key}: no shape uses this parameter.")
             continue

@@ -3,8 +3,9 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import starmap
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,10 +14,12 @@ import tomli_w
 
 from scanfit.config.validation import parse_toml
 from scanfit.errors import InputError, ScanfitError
-from scanfit.loading.assembly import Assembled, Origin, assemble
+from scanfit.loading.assembly import Assembled, Origin
+from scanfit.loading.variations import LoadedVariation, assemble_with_variations
 from scanfit.parallel import Serial, no_progress
 from scanfit.reduction.settings import reduced_settings
 from scanfit.reduction.store import Store
+from scanfit.reduction.variations import reduced_variation
 from scanfit.storage.folders import replace_files
 
 if TYPE_CHECKING:
@@ -41,9 +44,10 @@ def check_replaceable(folder: Path) -> str:
     raise InputError(f"{path} exists and is not an unedited reduction, so it is kept; choose another folder")
 
 
-def reduce(assembled: Assembled, folder: Path) -> Path:
+def reduce(assembled: Assembled, variations: Mapping[str, LoadedVariation], folder: Path) -> Path:
     earlier = check_replaceable(folder)
-    files = _files(assembled)
+    varied = {name: _assembled(name, it) for name, it in variations.items()}
+    files = _files(assembled, varied)
     for name, content in files.items():
         path = folder / name
         if (
@@ -55,7 +59,7 @@ def reduce(assembled: Assembled, folder: Path) -> Path:
             raise InputError(
                 f"{path} exists and is not from an earlier reduction, so it is kept; choose another folder"
             )
-    _confirm(assembled, files)
+    _confirm([assembled, *varied.values()], files)
     replace_files({folder / name: content for name, content in files.items()})
     return folder / ANALYSIS
 
@@ -64,29 +68,47 @@ def _checksum(content: bytes) -> str:
     return f"sha256:{hashlib.sha256(content).hexdigest()}"
 
 
-def _confirm(original: Assembled, files: Mapping[str, bytes]) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        replace_files({Path(name, file): content for file, content in files.items()})
-        again = assemble(parse_toml(files[ANALYSIS].decode()), Origin(Path(name)), Serial(), no_progress)
+def _assembled(name: str, variation: LoadedVariation) -> Assembled:
+    if variation.assembled is None:
+        raise InputError(f"variations.{name}: {variation.varied.failure} Mend or remove it before reducing.")
+    return variation.assembled
+
+
+def _confirm(originals: Sequence[Assembled], files: Mapping[str, bytes]) -> None:
+    """`originals` are the analysis and its variations."""
+    with tempfile.TemporaryDirectory() as folder:
+        replace_files({Path(folder, file): content for file, content in files.items()})
+        settings = parse_toml(files[ANALYSIS].decode())
+        nominal, variations = assemble_with_variations(settings, Origin(Path(folder)), Serial(), no_progress)
+    for original, again in zip(originals, [nominal, *starmap(_assembled, variations.items())], strict=True):
+        if not _is_same(original, again):
+            raise ScanfitError(
+                "the reduced analysis would not give the same cross sections, so it was not written"
+            )
+
+
+def _is_same(original: Assembled, again: Assembled) -> bool:
     one, other = original.problem.measurement, again.problem.measurement
     # The edges of a spectrum's bins are stored to rounding, so its fit can end a hair away.
     refitted = any(measured.spectrum is not None for measured in original.quantities.values())
     allowed = REFIT_TOLERANCE * refitted * np.linalg.norm(one.shifts, axis=1)
     used = one.layout.used
-    if not (
+    return bool(
         one.shifts.shape == other.shifts.shape
         and (np.abs(one.sigma - other.sigma)[used] <= allowed).all()
         and (np.abs(one.shifts - other.shifts).max(axis=1) <= allowed).all()
         and np.array_equal(one.energy_shifts, other.energy_shifts)
-    ):
-        raise ScanfitError(
-            "the reduced analysis would not give the same cross sections, so it was not written"
-        )
+    )
 
 
-def _files(assembled: Assembled) -> dict[str, bytes]:
+def _files(assembled: Assembled, varied: Mapping[str, Assembled]) -> dict[str, bytes]:
     store, provenance = Store(), assembled.problem.provenance
     settings = reduced_settings(assembled, store)
+    if given := settings.pop("variations", None):
+        settings["variations"] = {
+            name: reduced_variation(given[name], settings, reduced_settings(it, store))
+            for name, it in varied.items()
+        }
     files = store.files()
     notes = [
         f"Reduced by scanfit from {provenance.analysis_file or 'an analysis built in Python'}, which read:"

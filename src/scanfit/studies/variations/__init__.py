@@ -1,0 +1,1 @@
+"""Systematic errors from fitting the analysis again with one thing changed."""
