@@ -1,7 +1,6 @@
 """The significance of extra parameters, for a variation that only adds or removes some."""
 
 from collections.abc import Collection, Iterator
-from scanfit.studies.solutions.symmetries import Symmetries
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +18,7 @@ from scanfit.parallel import Executor, Progress
 from scanfit.results.variations import Variation
 from scanfit.studies.null_fit import significance
 from scanfit.studies.solutions.minima import best_minimum
+from scanfit.studies.solutions.symmetries import Symmetries
 from scanfit.studies.variations.refit import Nominal, start_at
 from scanfit.uncertainty import with_energy_term
 
