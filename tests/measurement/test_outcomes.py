@@ -1,0 +1,86 @@
+"""Toy outcomes and the measurement without correlations between channels, against `textbook`."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from analyses import changed, given
+from experiments import TRUTH, everything, textbook
+from numpy.testing import assert_allclose
+
+import scanfit
+from scanfit.measurement.separation import without_channel_correlations
+from scanfit.measurement.unfolding import tied_groups
+
+
+@cache
+def measurement():
+    return scanfit.Analysis(everything())._problem.measurement
+
+
+class Chosen:
+    """Stands for a random generator. Its Gaussians are `numbers` in turn, and its counts are their means."""
+
+    def __init__(self, numbers):
+        self.numbers = iter(numbers)
+
+    def standard_normal(self, shape):
+        return np.fromiter(self.numbers, float, np.prod(shape)).reshape(shape)
+
+    @staticmethod
+    def poisson(means):
+        return means
+
+
+def test_toys_scatter_as_the_sources_say():
+    """One Gaussian after the other is made slightly positive, so that no statistics are needed."""
+    book, layout = textbook(), measurement().layout
+    count = layout.sites.count * layout.index.local_count + layout.index.common_count
+    sigma = np.concatenate(
+        [it[book.used[name] | (name == "b")] for name, it in book.model(TRUTH, book.nothing).items()]
+    )
+    toys = []
+    for numbers in 1e-5 * np.eye(count):
+        random = Chosen(numbers)
+        toys.append(measurement().draw_outcome(sigma, measurement().draw_inputs(random), random).sigma)
+    found = (np.array(toys) - sigma)[:, layout.used].T / 1e-5
+    moves = book.predicted_moves(TRUTH)[:, ~np.isin(book.source, ["a.events", "b.events"])]
+    assert_allclose(found @ found.T, moves @ moves.T, rtol=1e-4, atol=1e-2)
+    assert_allclose(measurement().sigma[layout.used], book.sigma)
+
+
+def test_channels_can_be_made_independent():
+    book, apart = textbook(), without_channel_correlations(measurement())
+    layout, moves = apart.layout, book.moves(TRUTH)
+    assert_allclose(apart.sigma, book.sigma)
+    assert_allclose(apart.observations["a"].errors, 0)
+    assert not any(channel.observes_events for channel in layout.channels.values())
+    shifts = apart.shifts - book.slope(TRUTH)[:, None] * apart.energy_shifts
+    local, common = np.split(shifts, [layout.index.local_count], axis=1)
+    V = local @ local.T * (layout.site[:, None] == layout.site) + common @ common.T
+    assert_allclose(V, moves @ moves.T * (book.channel[:, None] == book.channel), atol=1e-6)
+
+
+def test_crossfeed_ties_channels_through_others():
+    feeds = {"a": ["c"], "b": [], "c": [], "d": ["e"], "e": ["c"], "f": ["g"], "g": []}
+    assert tied_groups(feeds) == [["a", "c", "d", "e"], ["b"], ["f", "g"]]
+
+
+def feeding(into_a, into_b, factor):
+    settings, model = given("k", [1, 1], 1, {"k": 1}), {"formula": "k"}
+    settings["channels"] = {
+        "a": {"events": [50, 60], "efficiency": 0.5, "crossfeed": {"b": into_a}, "model": model},
+        "b": {"events": [30, 20], "efficiency": 0.2, "crossfeed": {"a": into_b}, "model": model},
+    }
+    return changed(settings, {"scans.s.luminosity": 2, "channels.b.factor": factor})
+
+
+def test_a_factor_of_any_size_leaves_crossfeed_solvable():
+    channels = scanfit.Analysis(feeding(0.1, 0.05, 1e-12)).check().channels
+    expected = np.linalg.solve([[0.5, 0.1], [0.05, 0.2]], [[25, 30], [15, 10]])
+    assert_allclose([channels["a"].cross_section, 1e-12 * channels["b"].cross_section], expected)
+
+
+def test_the_point_is_named_where_crossfeed_cannot_be_solved():
+    with pytest.raises(scanfit.InputError, match=r"^channels.a.crossfeed: .* for channel 'a' at row 2 "):
+        scanfit.Analysis(feeding(0.25, [0.1, 0.4], 3))
