@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from scanfit.config.fields import Flag, TableField
+from scanfit.config.fields import Flag, TableField, ValueField
 from scanfit.config.models import Models
 from scanfit.config.quantities import QuantityField
 from scanfit.config.section import Section, key
@@ -30,6 +30,7 @@ class ChannelSection(Section):
     factor: QuantityField | None = key("Any further divisor, such as a branching fraction.")
     crossfeed: dict[str, QuantityField] = key("The chance that another channel's event is selected here.", {})
     cross_section: QuantityField | None = key("Instead of events.")
+    vacuum_factor: ValueField | None = key("1/|1 − Π|², by which a bare cross section is found.")
     includes_luminosity: Flag | None = key("Whether the cross section's error holds the luminosity's.")
     label: str | None = key("For plots and tables; LaTeX goes between $ signs.")
     observable: ObservableSection | None = key("If the values are not cross sections.")

@@ -1,7 +1,7 @@
 """The keys of a quantity: a value with its error, or a count in an ntuple."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, PrivateAttr
 
@@ -30,6 +30,22 @@ def _error(given: Any) -> Any:
 ErrorField = Annotated[Any, BeforeValidator(_error, json_schema_input_type=SidesSection | ValueField)]
 
 
+class GeneratedSection(Section):
+    ntuple: Files | None = key("The tree of all generated events; by default that of the selected ones.")
+    cut: str | None = key("Which of its entries belong to the point.")
+    weight: Formula | None = key("The weight of an entry.")
+    true_energy: str | None = key("By default that of the selected events.")
+
+
+def _generated(given: Any) -> Any:
+    return GeneratedSection.model_validate(given) if isinstance(given, Mapping) else given_values(given)
+
+
+GeneratedField = Annotated[
+    Any, BeforeValidator(_generated, json_schema_input_type=GeneratedSection | ValueField)
+]
+
+
 class Quantity(Section):
     value: ValueField | None = key("A number, a list, an expression of columns or 'file.root:object'.")
     error: ErrorField | None = key("Independent for a per-point value, common for a single number.")
@@ -40,7 +56,15 @@ class Quantity(Section):
     ntuple: Files | None = key("'glob.root:tree', or a list of such, to count in.")
     cut: str | None = key("Which entries count, in TTreeFormula syntax.")
     weight: Formula | None = key("The weight of an entry.")
-    generated: ValueField | None = key("The denominator of an efficiency; by default all entries.")
+    generated: GeneratedField | None = key("The denominator of an efficiency; by default all entries.")
+    true_energy: str | None = key(
+        "The energy left after radiation; makes the efficiency follow the line shape."
+    )
+    curve: Formula | None = key("An efficiency against radiation: 'file.root:object', or an expression in x.")
+    axis: Literal["x", "photon_energy", "true_energy"] | None = key(
+        "What the curve's object is given against."
+    )
+    axis_unit: str | None = key("Of that axis, if it is an energy in another unit than the analysis'.")
     scale: ValueField | None = key("Makes a background a Poisson count in a sideband, times this.")
     spectrum: SpectrumSection | None = key("Takes the events from a fit to a distribution at each point.")
     _bare: bool = PrivateAttr(False)

@@ -9,6 +9,7 @@ from scanfit.arrays import Array, Indices
 from scanfit.cost.differences import derivatives_along
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.periods import Periods
+from scanfit.cost.selection import Efficiencies, SelectedModel, origin_of
 from scanfit.errors import ModelError, Warn
 from scanfit.measurement.layout import Layout
 from scanfit.models import ComponentSpec, Evaluator, Model
@@ -40,7 +41,10 @@ class Part:
 
 
 class Predictor:
-    """Predicts the data points, or with `all_cells` also the cells that only feed other channels."""
+    """Predicts the data points, or with `all_cells` also the cells that only feed other channels.
+
+    With `efficiencies`, it predicts what the layout's own efficiencies make of the events: see `selection`.
+    """
 
     def __init__(
         self,
@@ -50,9 +54,11 @@ class Predictor:
         evaluator: Evaluator,
         *,
         all_cells: bool,
+        efficiencies: Efficiencies,
     ) -> None:
         self.parameters, self.evaluator = parameters, evaluator
-        wanted = layout.used | all_cells
+        self._wanted = wanted = layout.used | all_cells
+        self._cell_energy = layout.inputs["energy"]
         self.energy = layout.inputs["energy"][wanted]
         shapes = parameters.behind(name for entry in models.values() for name in entry.model.shape_names)
         # (n,): whether a change of this parameter needs a new convolution
@@ -68,6 +74,12 @@ class Predictor:
                 (layout.cells if all_cells else layout.points)[name],
                 frozenset(index for index, free in enumerate(parameters.free) if free in names),
             )
+        self._selected = {
+            name: SelectedModel(layout, name, models[name].model, models[name].columns, efficiencies)
+            for name in dict.fromkeys(origin_of(*target) for target in efficiencies)
+        }
+        # The channels whose predictions a curve mixes, so that they are evaluated together.
+        self._mixed = {channel for selected in self._selected.values() for channel in selected.group}
 
     def __call__(self, theta: Array, energy: Array | None = None) -> Prediction:
         energy = self.energy if energy is None else energy
@@ -81,11 +93,29 @@ class Predictor:
     def _fill(self, prediction: Prediction, theta: Array, energy: Array, changed: int | None) -> None:
         """Evaluate the channels that depend on the parameter `changed`, or with None all of them."""
         values = self.parameters.values(theta)
-        for part in self.parts.values():
-            if changed is None or changed in part.depends_on:
+        outdated = {
+            name for name, part in self.parts.items() if changed is None or changed in part.depends_on
+        }
+        has_curves = not outdated.isdisjoint(self._mixed)
+        if has_curves:
+            outdated |= self._mixed
+        for name, part in self.parts.items():
+            if name in outdated and name in self._selected:
+                prediction.value[part.span] = prediction.slope[part.span] = 0.0
+            elif name in outdated:
                 prediction.value[part.span], prediction.slope[part.span] = self.evaluator.evaluate(
                     part.model, energy[part.span], values, part.columns
                 )
+        if has_curves:
+            self._add_selected(prediction, energy, values)
+
+    def _add_selected(self, prediction: Prediction, energy: Array, values: Mapping[str, float]) -> None:
+        of_cells = self._cell_energy.copy()
+        of_cells[self._wanted] = energy
+        for selected in self._selected.values():
+            value, slope = selected(self.evaluator, of_cells, values)[self._wanted].T
+            prediction.value[:] += value
+            prediction.slope[:] += slope
 
     def jacobian(
         self, theta: Array, base: Prediction, vary: Indices, steps: Array, energy: Array | None = None
@@ -127,6 +157,8 @@ class Predictor:
         values = self.parameters.values(theta)
         refined = [
             self.evaluator.verify(part.model, self.energy[part.span], values, part.columns, warn)
-            for part in self.parts.values()
+            for name, part in self.parts.items()
+            if name not in self._selected
         ]
+        refined += [selected.verify(self.evaluator, values, warn) for selected in self._selected.values()]
         return any(refined)

@@ -15,7 +15,8 @@ class CostFunction:
     """The χ² of an analysis as a function of its free parameters, with the constraints included.
 
     `Analysis.cost` makes it. Call it with the parameters in order, by name, or as one array.
-    Under chi2-predicted, V is held at that of the method's best fit.
+    Under chi2-predicted, V is held at that of the method's best fit. So are the errors of efficiency
+    curves, under every method.
 
     Attributes
     ----------
@@ -38,6 +39,8 @@ class CostFunction:
         if fitter.method == "chi2-predicted":
             self._cost = fitter.fit(lambda _: None).cost
         else:
+            if fitter.problem.efficiencies:
+                fitter.fit(lambda _: None)
             self._cost = fitter.chi2() if fitter.method == "chi2" else fitter.likelihood()
             self._cost.predictor.verify(parameters.start, lambda _: None)
         # iminuit reads the names and limits from here, and the degrees of freedom from ndata.

@@ -12,6 +12,7 @@ from scanfit.cost.chi2 import Chi2
 from scanfit.cost.likelihood import Likelihood
 from scanfit.cost.prediction import Predictor
 from scanfit.errors import InputError, ModelError, Warn, nearest
+from scanfit.fitting.efficiencies import largest_change, quoted_at
 from scanfit.fitting.minimiser.clipping import FencedPredictor, clipped
 from scanfit.fitting.minimiser.conventions import with_starting_signs, within_one_period
 from scanfit.fitting.minimiser.descent import TOLERANCE, Descent, descend
@@ -33,26 +34,40 @@ POOR_CHI2_PER_NDF, POOR_CHI2_MARGIN = 3, 20
 MOST_REFINEMENTS, MOST_NUISANCE_RESTARTS = 4, 3
 # The same for a likelihood whose corners have stopped the fit short.
 MOST_SMOOTHINGS = 3
+# The errors of efficiency curves are taken at the best fit. They stand still once no point's whole error
+# changes by more than this share.
+SETTLED_ERRORS = 2e-3
 
 
 class Fitter:
     """One method applied to one problem. It starts with nothing cached.
 
     `predictor` gives the models at the data points. `cell_predictor` also covers the cells that are not
-    fitted, but feed another channel.
+    fitted, but feed another channel. With efficiency curves, `fit` leaves the fitter with the errors that
+    they have at its minimum, for the studies that follow.
     """
 
     def __init__(self, problem: Problem, method: str | None = None) -> None:
-        self.problem, self.method = problem, problem.method if method is None else method
+        self.method = problem.method if method is None else method
         if self.method not in METHODS:
             raise InputError(f"{self.method!r} is no method{nearest(self.method, METHODS)}")
-        layout, evaluator = problem.measurement.layout, Evaluator()
-        self.predictor = Predictor(layout, problem.models, problem.parameters, evaluator, all_cells=False)
+        self._take(problem, Evaluator())
+
+    def _take(self, problem: Problem, evaluator: Evaluator) -> None:
+        self.problem, layout = problem, problem.measurement.layout
+        parts = layout, problem.models, problem.parameters, evaluator
+        self.predictor = Predictor(*parts, all_cells=False, efficiencies=problem.efficiencies)
         self.cell_predictor = self.predictor
         if not layout.used.all():
-            self.cell_predictor = Predictor(
-                layout, problem.models, problem.parameters, evaluator, all_cells=True
-            )
+            self.cell_predictor = Predictor(*parts, all_cells=True, efficiencies=problem.efficiencies)
+
+    def quoted_at(self, theta: Array) -> Self:
+        """With each efficiency curve's mean, and the error of that, taken over the line shape at `theta`."""
+        if not self.problem.efficiencies:
+            return self
+        other, evaluator = copy(self), self.predictor.evaluator
+        other._take(quoted_at(self.problem, evaluator, theta), evaluator)
+        return other
 
     def with_outcome(self, measurement: Measurement, centres: Array) -> Self:
         """For another outcome of the same experiment and of the outside measurements."""
@@ -83,15 +98,37 @@ class Fitter:
         """Minimise, with the integration checked before and after. A given `start` is taken to be near."""
         near = start is not None
         start = self.problem.parameters.start if start is None else start
-        predictor = self.predictor if self.method == "chi2" else self.cell_predictor
-        predictor.verify(start, lambda _: None)
+        self._verify(start, lambda _: None)
+        if near:
+            self._renew_errors(start)
         minimum = self.minimise(start, near=near)
         for _ in range(MOST_REFINEMENTS):
-            if not predictor.verify(minimum.theta, warn):
+            refined = self._verify(minimum.theta, warn)
+            if not self._renew_errors(minimum.theta) and not refined:
                 return minimum
             minimum = self.minimise(minimum.theta, minimum.scale, near=True)
-        warn("The line shapes' integration was still being refined after four fits; they may be inaccurate.")
+        if refined:
+            warn(
+                "The line shapes' integration was still being refined after four fits; "
+                "they may be inaccurate."
+            )
+        elif self._renew_errors(minimum.theta):
+            warn("The efficiency curves' errors were still changing with the line shape after five fits.")
         return minimum
+
+    def _verify(self, theta: Array, warn: Warn) -> bool:
+        return (self.predictor if self.method == "chi2" else self.cell_predictor).verify(theta, warn)
+
+    def _renew_errors(self, theta: Array) -> bool:
+        """Take the errors of the efficiency curves at `theta`. False if they are those already."""
+        if not self.problem.efficiencies:
+            return False
+        evaluator = self.predictor.evaluator
+        renewed = quoted_at(self.problem, evaluator, theta)
+        if largest_change(self.problem.measurement, renewed.measurement) <= SETTLED_ERRORS:
+            return False
+        self._take(renewed, evaluator)
+        return True
 
     @np.errstate(all="ignore")
     def minimise(

@@ -1,10 +1,12 @@
 """An analysis with its inputs read: all that a fit needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from scanfit.arrays import Array
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import ChannelModel
+from scanfit.cost.selection import Efficiencies
 from scanfit.measurement.measurement import Measurement
 from scanfit.results.fit import Provenance
 from scanfit.results.points import Observable
@@ -33,6 +35,9 @@ class Problem:
     looks: Mapping[str, Look]  # of channels
     warnings: tuple[str, ...]
     provenance: Provenance
+    # Each curve is an input of the measurement as well: its mean over one line shape.
+    efficiencies: Efficiencies = field(default_factory=dict)
+    vacuum_factors: Mapping[str, Array] = field(default_factory=dict)  # by channel, at its data points
 
     @property
     def ndf(self) -> int:

@@ -7,26 +7,32 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from scanfit.arrays import Array
 from scanfit.config.escapes import lost_backslashes
 from scanfit.config.schema import AnalysisFile
 from scanfit.config.validation import validate
 from scanfit.cost.covariance import SingularError
 from scanfit.cost.prediction import ChannelModel
+from scanfit.cost.selection import Efficiencies, origin_of
 from scanfit.cost.singularity import explain_singularity
 from scanfit.errors import InputError, ModelError, about
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.problem import Problem
 from scanfit.loading.definitions import check_names, read_definitions
+from scanfit.loading.efficiency_curves import Radiation
 from scanfit.loading.functions import Functions
 from scanfit.loading.looks import look_of
 from scanfit.loading.measuring import Quantities, build_measurement
+from scanfit.loading.model_columns import model_columns
 from scanfit.loading.models import component_specs
 from scanfit.loading.parameters import hold_unused, read_parameters
 from scanfit.loading.provenance import fingerprint, versions
+from scanfit.loading.quantities import Slot
 from scanfit.loading.reading import QuantityReading, count
 from scanfit.loading.selection import Selection, find_rows
 from scanfit.loading.suspicions import distant_masses, doubtful_models, other_energies, reordered_tables
 from scanfit.loading.systematics import Systematic, read_systematic
+from scanfit.loading.vacuum_factors import read_vacuum_factor
 from scanfit.measurement.measurement import Measurement
 from scanfit.models import Model, Vocabulary
 from scanfit.parallel import Executor, Progress
@@ -105,7 +111,12 @@ class Assembly:
         self._systematics = {
             name: read_systematic(name, file, rows, inputs, units, warn) for name in file.systematics
         }
-        self._reading = QuantityReading(rows.slots, inputs, units, warn)
+        self._reading = QuantityReading(rows.slots, inputs, units, warn, self._vocabulary, self._radiation)
+        self._vacuum_factors = {
+            name: self._vacuum_factor(name)
+            for name, it in file.channels.items()
+            if it.vacuum_factor is not None
+        }
 
     def _model(self, channel: str, names: list[str]) -> ChannelModel:
         file, key, points = self._file, f"channels.{channel}.model", self._rows.points[channel]
@@ -114,15 +125,47 @@ class Assembly:
             specs, names, points.has, self._units, self.warnings.append, points.names, self._vocabulary
         )
         # A cell that only feeds other channels needs the model's columns under some methods only.
-        used = self._rows.used[channel]
+        origins = [origin_of(slot.owner, slot.name) for slot in self._rows.slots if slot.has_curves]
+        used = points.needed if channel in origins else self._rows.used[channel]
         with about(key):
-            columns = {name: points.column(name, used)[points.needed] for name in sorted(model.columns)}
+            columns = {name: it[points.needed] for name, it in model_columns(model, points, used).items()}
         return ChannelModel(model, columns, model.specs)
+
+    def _energies(self, channel: str) -> Array:
+        """The energy of each row of the channel's table."""
+        slot = next(slot for slot in self._rows.slots if slot.owner == channel)
+        assert slot.energies is not None
+        return slot.energies()
+
+    def _radiation(self, slot: Slot) -> Radiation:
+        origin, parameters = origin_of(slot.owner, slot.name), self._parameters
+        entry, energy = self._models[origin], self._energies(origin)[slot.points.needed]
+        if not entry.model.radiates:
+            name = "true_energy" if slot.given.curve is None else "curve"
+            raise InputError(
+                f"{slot.key}.{name}: this makes the efficiency depend on radiation, but the model of channel "
+                f"{origin!r} has no isr"
+            )
+        return Radiation(
+            energy, *entry.model.reach(energy, parameters.values(parameters.start), entry.columns)
+        )
+
+    def _vacuum_factor(self, channel: str) -> Array:
+        given, points, used = (
+            self._file.channels[channel].vacuum_factor,
+            self._rows.points[channel],
+            self._rows.used[channel],
+        )
+        with about(f"channels.{channel}.vacuum_factor"):
+            return read_vacuum_factor(
+                given, points, used, self._energies(channel), self._inputs, self._vocabulary
+            )[used]
 
     def finish(self, counts: Sequence["Counts"]) -> Assembled:
         file, rows, models, parameters = self._file, self._rows, self._models, self._parameters
         quantities = self._reading.finish(counts)
         measurement = build_measurement(file, rows, quantities, self._systematics, self.warnings.append)
+        efficiencies = {key: it.curves.measured for key, it in quantities.items() if it.curves is not None}
         hints = list(distant_masses(measurement.layout, models, parameters))
         warnings = [
             *hints,
@@ -141,11 +184,12 @@ class Assembly:
             labels={name: it.label for name, it in (file.parameters | file.derived).items() if it.label},
             looks={name: look_of(given) for name, given in file.channels.items()},
             warnings=tuple(dict.fromkeys(warnings)),
-            provenance=self._provenance(measurement),
+            provenance=self._provenance(measurement, efficiencies),
+            efficiencies=efficiencies,
+            vacuum_factors=self._vacuum_factors,
         )
-        _try_start(problem, hints)
         return Assembled(
-            problem=problem,
+            problem=_at_start(problem, hints),
             settings=self._settings,
             origin=self._origin,
             rows=rows,
@@ -155,7 +199,7 @@ class Assembly:
             vocabulary=self._vocabulary,
         )
 
-    def _provenance(self, measurement: Measurement) -> Provenance:
+    def _provenance(self, measurement: Measurement, efficiencies: Efficiencies) -> Provenance:
         origin, code = self._origin, self._functions.files
         of_code = {Path(os.path.relpath(path, origin.folder)).as_posix(): it for path, it in code.items()}
         return Provenance(
@@ -164,20 +208,24 @@ class Assembly:
             checksums=self._inputs.checksums() | of_code if origin.with_checksums else {},
             versions=dict(versions()),
             fingerprint=fingerprint(
-                self._file, self._vocabulary, measurement, self._models, list(code.values())
+                self._file, self._vocabulary, measurement, self._models, list(code.values()), efficiencies
             ),
             particles=self._vocabulary.particles,
         )
 
 
-def _try_start(problem: Problem, hints: list[str]) -> None:
-    fitter, start, measurement = Fitter(problem), problem.parameters.start, problem.measurement
+def _at_start(problem: Problem, hints: list[str]) -> Problem:
+    """The problem with the efficiencies of the starting values, at which it must have a χ²."""
+    fitter, start = Fitter(problem), problem.parameters.start
     try:
+        fitter = fitter.quoted_at(start)
         fitter.chi2()(start)
     except SingularError:
+        measurement = fitter.problem.measurement
         shifts = with_energy_term(
             measurement.shifts, fitter.predictor(start).slope, measurement.energy_shifts
         )
         raise InputError(explain_singularity(measurement.layout, shifts)) from None
     except ModelError as error:
         raise ModelError(". ".join([str(error).rstrip("."), *hints])) from None
+    return fitter.problem

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scanfit.arrays import Array
+from scanfit.config.quantities import GeneratedSection
 from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import Expression, constant, parse
 from scanfit.loading.quantities import Measured, Slot, complete
@@ -26,22 +27,40 @@ class PlainCount:
 
     def __init__(self, slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> None:
         self._slot, self._inputs, self._units, self._warn = slot, inputs, units, warn
-        self._generated, given = _generated(slot, inputs), slot.given
-        request = count_request(
-            slot.key,
-            slot.points,
-            inputs,
-            given.ntuple or (),
-            optional_formula(f"{slot.key}.cut", given.cut),
-            optional_formula(f"{slot.key}.weight", given.weight),
-        )
-        self.requests = [replace(request, totals=slot.is_fraction and given.generated is None)]
+        self._generated = _generated(slot, inputs)
+        totals = slot.is_fraction and slot.given.generated is None
+        self.requests = [replace(own_request(slot, inputs), totals=totals)]
+        if isinstance(slot.given.generated, GeneratedSection):
+            self.requests.append(generated_request(slot, inputs))
 
     def measured(self, counts: Sequence["Counts"]) -> Measured:
-        slot, request = self._slot, self.requests[0]
-        warn_of_rounding(request, slot.points, counts[0], self._warn)
-        values = _values(slot, request, counts[0], self._generated)
+        slot, counted = self._slot, counts[0]
+        for request, of_request in zip(self.requests, counts, strict=True):
+            warn_of_rounding(request, slot.points, of_request, self._warn)
+        if len(counts) > 1:
+            total, varies = counts[1], counted.varies or counts[1].varies
+            counted = replace(counted, total=total.passed, total_squared=total.passed_squared, varies=varies)
+        values = _values(slot, self.requests[0], counted, self._generated)
         return complete(slot, values, self._inputs, self._units, self._warn)
+
+
+def own_request(slot: Slot, inputs: Inputs) -> "CountRequest":
+    """For the quantity's `ntuple`, `cut` and `weight`."""
+    given = slot.given
+    cut = optional_formula(f"{slot.key}.cut", given.cut)
+    weight = optional_formula(f"{slot.key}.weight", given.weight)
+    return count_request(slot.key, slot.points, inputs, given.ntuple or (), cut, weight)
+
+
+def generated_request(slot: Slot, inputs: Inputs) -> "CountRequest":
+    """For the table `generated`. Without a tree of its own, it has the quantity's tree and weight."""
+    given, generated, key = slot.given, slot.given.generated, f"{slot.key}.generated"
+    assert isinstance(generated, GeneratedSection)
+    cut = optional_formula(f"{key}.cut", generated.cut)
+    weight = optional_formula(f"{key}.weight", generated.weight)
+    if generated.ntuple is None and weight is None:
+        weight = optional_formula(f"{slot.key}.weight", given.weight)
+    return count_request(key, slot.points, inputs, generated.ntuple or given.ntuple or (), cut, weight)
 
 
 def optional_formula(key: str, text: str | float | None) -> Expression | None:
@@ -91,7 +110,7 @@ def warn_of_rounding(request: "CountRequest", points: TableRows, counts: "Counts
 
 
 def _generated(slot: Slot, inputs: Inputs) -> Values | None:
-    if slot.given.generated is None:
+    if slot.given.generated is None or isinstance(slot.given.generated, GeneratedSection):
         return None
     with about(f"{slot.key}.generated"):
         generated = read_values(slot.given.generated, slot.points, inputs)

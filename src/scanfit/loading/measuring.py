@@ -27,6 +27,7 @@ from scanfit.measurement.parts import (
     Source,
 )
 from scanfit.measurement.shapes import shape_source, shape_source_name
+from scanfit.uncertainty import Uncertainty
 
 OBSERVED = ("events", "cross_section")
 
@@ -131,15 +132,25 @@ def _sources_of_quantities(rows: Selection, quantities: Quantities, warn: Warn) 
 
 def _source_of_systematic(systematic: Systematic, rows: Selection, quantities: Quantities) -> Source:
     totals: dict[tuple[str, str], Array] = {}
+    of_curves: dict[tuple[str, str], Array] = {}
     for size in systematic.sizes:
         name, factor = _target(size, quantities)
-        sizes = np.where(rows.points[size.owner].needed, size.read.values * factor, 0.0)
+        needed, measured = rows.points[size.owner].needed, quantities.get((size.owner, name))
+        sizes = np.where(needed, size.read.values * factor, 0.0)
         totals[size.owner, name] = totals.get((size.owner, name), 0.0) + sizes
-    shifts = {}
-    for (owner, name), sizes in totals.items():
-        scan = rows.scan_of[owner]
-        shifts[owner, name] = correlations.scaled(systematic.patterns[scan], sizes[rows.points[scan].needed])
-    return Source(systematic.kind, shifts)
+        if size.mode == "relative" and measured is not None and measured.curves is not None:
+            of_curves[size.owner, name] = np.where(needed, size.read.values, 0.0)
+
+    def correlated(by_input: Mapping[tuple[str, str], Array]) -> dict[tuple[str, str], Uncertainty]:
+        shifts = {}
+        for (owner, name), sizes in by_input.items():
+            scan = rows.scan_of[owner]
+            shifts[owner, name] = correlations.scaled(
+                systematic.patterns[scan], sizes[rows.points[scan].needed]
+            )
+        return shifts
+
+    return Source(systematic.kind, correlated(totals), relative=correlated(of_curves))
 
 
 def _target(size: Size, quantities: Quantities) -> tuple[str, Array | float]:

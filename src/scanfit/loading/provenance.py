@@ -6,13 +6,19 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import version
 
+import numpy as np
+
 from scanfit.config.schema import AnalysisFile
 from scanfit.cost.prediction import ChannelModel
+from scanfit.cost.selection import Efficiencies
 from scanfit.loading.model_fingerprint import described_models
 from scanfit.measurement.measurement import Measurement
 from scanfit.measurement.observations.two_sided import TwoSidedValues
 from scanfit.models import Vocabulary
 from scanfit.version import __version__
+
+# An efficiency curve is known by this many digits of its values at these x.
+_CURVE_DIGITS, _SAMPLED_X = 4, np.linspace(0, 0.95, 20)[:, None] ** 2
 
 
 def fingerprint(
@@ -21,6 +27,7 @@ def fingerprint(
     measurement: Measurement,
     models: Mapping[str, ChannelModel],
     code: list[str],
+    efficiencies: Efficiencies,
 ) -> str:
     described: list[object] = [
         file.units,
@@ -41,6 +48,9 @@ def fingerprint(
     for observation in measurement.observations.values():
         if isinstance(observation, TwoSidedValues):
             arrays += [observation.down, observation.up]
+    for measured in efficiencies.values():
+        cells = np.arange(len(measured.curves.edges))
+        arrays.append(measured.curves.at(np.tile(_SAMPLED_X, len(cells)), cells).round(_CURVE_DIGITS))
     for array in arrays + [column for entry in models.values() for column in entry.columns.values()]:
         # To seven digits or so: another machine's rounding does not make another analysis.
         digest.update(array.astype("<f4").tobytes())

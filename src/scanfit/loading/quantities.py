@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scanfit.arrays import Array, Mask
-from scanfit.config.quantities import Quantity, SidesSection
+from scanfit.config.quantities import GeneratedSection, Quantity, SidesSection
 from scanfit.errors import InputError, Warn, about
 from scanfit.loading.covariance_files import in_order_of_points, unit_factor
 from scanfit.loading.declared_units import check_declared_units
@@ -23,6 +23,7 @@ from scanfit.uncertainty import Uncertainty
 from scanfit.units import Units
 
 if TYPE_CHECKING:
+    from scanfit.loading.efficiency_curves import ReadCurves
     from scanfit.loading.spectra import ReadSpectrum
 
 NTUPLE_KEYS = ("cut", "weight", "generated")
@@ -50,6 +51,11 @@ class Slot:
     def is_fraction(self) -> bool:
         return self.name.partition(".")[0] in ("efficiency", "crossfeed")
 
+    @property
+    def has_curves(self) -> bool:
+        """Whether it depends on how much an event radiates."""
+        return self.given.curve is not None or self.given.true_energy is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Measured:
@@ -65,6 +71,7 @@ class Measured:
     # For a background that was counted in a sideband: what turns the counts in `read` into the background.
     sideband_scale: Array | None = None
     spectrum: "ReadSpectrum | None" = None
+    curves: "ReadCurves | None" = None
 
     @property
     def values(self) -> Array:
@@ -100,6 +107,9 @@ class Measured:
 def check_keys(slot: Slot) -> None:
     """Refuse keys of a quantity that do not go together."""
     given = slot.given
+    _check_curve_keys(slot)
+    if given.curve is not None:
+        return
     if given.spectrum is not None:
         _check_beside(
             slot, "spectrum", "events", ("value", "error", "covariance", "bin", "generated", "scale")
@@ -121,6 +131,36 @@ def check_keys(slot: Slot) -> None:
     for name, reason in misplaced.items():
         if getattr(given, name) is not None:
             raise InputError(f"{slot.key}.{name}: {reason}")
+
+
+def _check_curve_keys(slot: Slot) -> None:
+    given = slot.given
+    misplaced: dict[str, str] = {}
+    if not slot.is_fraction:
+        misplaced |= dict.fromkeys(("curve", "true_energy"), "belongs to an efficiency or a cross-feed")
+    elif slot.has_curves:
+        name = "true_energy" if given.curve is None else "curve"
+        others = ["value", "unit", "bin", "scale", "spectrum"]
+        others += [] if given.curve is None else ["ntuple", "cut", "weight", "true_energy"]
+        misplaced |= dict.fromkeys(others, f"this cannot go with {name}")
+        misplaced |= dict.fromkeys(
+            ("error", "covariance"), f"this cannot go with {name}; add it as a systematic"
+        )
+    if given.curve is None:
+        misplaced |= dict.fromkeys(("axis", "axis_unit"), "this goes with curve")
+    for name, reason in misplaced.items():
+        if getattr(given, name) is not None:
+            raise InputError(f"{slot.key}.{name}: {reason}")
+    if given.true_energy is not None and given.ntuple is None:
+        raise InputError(f"{slot.key}.true_energy: this is an expression of branches, so it needs ntuple")
+    if isinstance(given.generated, GeneratedSection):
+        if given.generated.true_energy is not None and not slot.has_curves:
+            raise InputError(f"{slot.key}.true_energy: required, because generated has a true_energy")
+    elif given.generated is not None and given.true_energy is not None:
+        raise InputError(
+            f"{slot.key}.generated: with true_energy, a number of events is not enough; give the tree that "
+            'holds their true energies, as generated.ntuple = "file.root:tree"'
+        )
 
 
 def _check_beside(slot: Slot, name: str, quantity: str, excluded: tuple[str, ...]) -> None:

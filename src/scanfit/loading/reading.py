@@ -1,11 +1,14 @@
 """Reads all quantities in two steps, so that the ntuples of many are counted together in one pass."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 from scanfit.errors import Warn
 from scanfit.loading.counting import PlainCount
+from scanfit.loading.efficiency_curves import Radiation, read_curve
+from scanfit.loading.efficiency_samples import SampleCount
 from scanfit.loading.quantities import Measured, Slot, complete, read_value
+from scanfit.models import Vocabulary
 from scanfit.parallel import Executor, Progress
 from scanfit.readers.inputs import Inputs
 from scanfit.units import Units
@@ -23,17 +26,29 @@ class Waiting(Protocol):
 
 
 class QuantityReading:
-    """Making one reads all that needs no ntuple, so that a slip there is reported without a wait."""
+    """Making one reads all that needs no ntuple, so that a slip there is reported without a wait.
 
-    def __init__(self, slots: Sequence[Slot], inputs: Inputs, units: Units, warn: Warn) -> None:
+    `radiation` describes the model of the events that an efficiency curve selects from.
+    """
+
+    def __init__(
+        self,
+        slots: Sequence[Slot],
+        inputs: Inputs,
+        units: Units,
+        warn: Warn,
+        vocabulary: Vocabulary,
+        radiation: Callable[[Slot], Radiation],
+    ) -> None:
         self._slots = slots
-        self._read = {
-            slot: complete(slot, read_value(slot, inputs), inputs, units, warn)
-            for slot in slots
-            if slot.given.ntuple is None and slot.given.spectrum is None
-        }
+        self._read: dict[Slot, Measured] = {}
+        for slot in slots:
+            if slot.given.curve is not None:
+                self._read[slot] = read_curve(slot, radiation(slot), inputs, units, vocabulary)
+            elif slot.given.ntuple is None and slot.given.spectrum is None:
+                self._read[slot] = complete(slot, read_value(slot, inputs), inputs, units, warn)
         self._waiting = {
-            slot: _waiting(slot, inputs, units, warn) for slot in slots if slot not in self._read
+            slot: _waiting(slot, inputs, units, warn, radiation) for slot in slots if slot not in self._read
         }
         self.requests = [request for waiting in self._waiting.values() for request in waiting.requests]
 
@@ -47,7 +62,11 @@ class QuantityReading:
         return {(slot.owner, slot.name): read[slot] for slot in self._slots}
 
 
-def _waiting(slot: Slot, inputs: Inputs, units: Units, warn: Warn) -> Waiting:
+def _waiting(
+    slot: Slot, inputs: Inputs, units: Units, warn: Warn, radiation: Callable[[Slot], Radiation]
+) -> Waiting:
+    if slot.has_curves:
+        return SampleCount(slot, radiation(slot), inputs, warn)
     if slot.given.spectrum is not None:
         from scanfit.loading.fitted_yields import SpectrumFit
 

@@ -93,7 +93,7 @@ class TableRows:
 
     def variables(self, expression: Expression, needed: Mask) -> dict[str, Any]:
         """The columns that an expression uses, by name. An empty cell that does no harm is NaN."""
-        tested = _tested_for_empty(expression)
+        tested = tested_for_empty(expression)
         variables = {
             name: self._compared_texts(name, expression, needed)
             if name in expression.text_names
@@ -161,7 +161,7 @@ class TableRows:
                 variables[name] = self.column(name, np.zeros(self.rows, dtype=bool))
         outcome = self.evaluate(expression, variables)
         could_pass = self._could_pass(expression, variables)
-        tested = _tested_for_empty(expression)
+        tested = tested_for_empty(expression)
         for name in sorted(variables.keys() - expression.text_names):
             if not self.has(name):
                 require_finite(variables[name], among & could_pass)
@@ -181,7 +181,7 @@ class TableRows:
 
         A bad cell does no harm in a row that is dropped whatever the cell might hold.
         """
-        tested = _tested_for_empty(expression)
+        tested = tested_for_empty(expression)
         # A cell that the expression tests for being empty is meant to stay so.
         stays = {
             name: self.table_of(name).empty(name) for name in tested & variables.keys() if self.has(name)
@@ -196,7 +196,7 @@ class TableRows:
         return could_pass
 
 
-def _tested_for_empty(expression: Expression) -> set[str]:
+def tested_for_empty(expression: Expression) -> set[str]:
     """The names inside isnan(...) or isfinite(...)."""
     tests = [it for it in walk(expression.tree) if isinstance(it, Call) and it.function in _TESTS_FOR_EMPTY]
     return {node.name for test in tests for node in walk(test) if isinstance(node, Name)}

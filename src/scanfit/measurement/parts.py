@@ -40,12 +40,15 @@ class Source:
     If it is the error of a channel's observed values, `own_to` names that channel. Its independent part is
     then the observation's own noise, and only its common shifts are read from here. So is all of the error
     of a background that was counted in a sideband, which has `sideband` set too.
+
+    `relative` is the part of `shifts` that is proportional to its input, for an input of 1.
     """
 
     kind: str
     shifts: Mapping[tuple[str, str], Uncertainty]
     own_to: str | None = None
     sideband: bool = False
+    relative: Mapping[tuple[str, str], Uncertainty] = field(default_factory=dict)
 
     @property
     def common_count(self) -> int:

@@ -24,17 +24,23 @@ def tied_groups(feeds: Mapping[str, Iterable[str]]) -> list[list[str]]:
     return [list(members) for members in ordered]
 
 
+def groups_of(layout: Layout) -> list[list[str]]:
+    """The `tied_groups` of a layout's channels."""
+    return tied_groups(
+        {
+            name: [key.removeprefix(CROSSFEED) for key in channel.inputs if key.startswith(CROSSFEED)]
+            for name, channel in layout.channels.items()
+        }
+    )
+
+
 class Unfolding:
     """The inverse of `Response.change` at the quoted inputs."""
 
     def __init__(self, layout: Layout) -> None:
         inputs = layout.inputs
         self._divisor = inputs["luminosity"] / layout.divided_by * inputs["efficiency"] * inputs["factor"]
-        feeds = {
-            name: [key.removeprefix(CROSSFEED) for key in channel.inputs if key.startswith(CROSSFEED)]
-            for name, channel in layout.channels.items()
-        }
-        self._systems = [_system(layout, group) for group in tied_groups(feeds) if len(group) > 1]
+        self._systems = [_system(layout, group) for group in groups_of(layout) if len(group) > 1]
 
     def __call__(self, yields: Array) -> Array:
         """The σ that give these background-free yields; both are (cells, k)."""

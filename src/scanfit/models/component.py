@@ -13,6 +13,7 @@ from scanfit.models.born.binding import Binder
 from scanfit.models.born.features import Features, branch_points, supplied_calls
 from scanfit.models.born.lepton_pairs import LeptonPair
 from scanfit.models.born.user_terms import Formula
+from scanfit.models.efficiency.curves import EFFICIENCY
 from scanfit.models.integration.radiators import RADIATORS, Radiator
 from scanfit.models.integration.roughness import switches
 from scanfit.models.names import Namespace
@@ -143,7 +144,10 @@ class Component:
 
     def rows(self, scope: Scope, index: Indices | slice, energy: Array) -> Scope:
         """The scope with the columns of the points at `index`, and with other energies."""
-        return {**scope, **{name: scope[name][index] for name in self.columns}, ENERGY: energy}
+        rows = {**scope, **{name: scope[name][index] for name in self.columns}, ENERGY: energy}
+        if EFFICIENCY in scope:
+            rows[EFFICIENCY] = scope[EFFICIENCY][index]
+        return rows
 
 
 def _radiator(spec: ComponentSpec, units: Units) -> Radiator | None:

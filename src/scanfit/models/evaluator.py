@@ -12,6 +12,7 @@ from scanfit.errors import ModelError, Warn
 from scanfit.expressions.sharing import MEMORY
 from scanfit.models.born.base import ENERGY, SLOPE_STEP, Born, Scope
 from scanfit.models.component import Component
+from scanfit.models.efficiency.curves import EFFICIENCY, Curves, Efficiency
 from scanfit.models.integration.cache import Cache
 from scanfit.models.integration.integrator import Integrator, Plan, search
 from scanfit.models.integration.quadrature import LEVELS, SLOPE_FLOOR
@@ -43,20 +44,26 @@ class Evaluator:
 
     `energy`, each of the `columns` and every array returned have the shape (points,). `values` has the
     parameters and derived names. Where a model has no value, `ModelError` says why.
+    With an `efficiency`, each event counts with ε(x); in a component without radiation, that is ε(0).
     """
 
     def __init__(self) -> None:
         self._integrator = Integrator()
-        self._plans: dict[Component, Plan] = {}
+        self._plans: dict[tuple[Component, Curves | None], Plan] = {}
         self._steps: dict[Component, float] = {}
         # The values of definitions and physics functions. Each key holds a copy of the energies as well.
         self._terms: Cache[Array] = Cache(megabytes=12)
 
     def evaluate(
-        self, model: Model, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
+        self,
+        model: Model,
+        energy: Array,
+        values: Mapping[str, float],
+        columns: Mapping[str, Array],
+        efficiency: Efficiency | None = None,
     ) -> Curve:
         """The observed cross section and its slope d/dW."""
-        (value, slope), *others = self._for_each(self._observed, model, energy, values, columns)
+        (value, slope), *others = self._for_each(self._observed, model, energy, values, columns, efficiency)
         for other_value, other_slope in others:
             value, slope = value + other_value, slope + other_slope
         return value, slope
@@ -79,13 +86,43 @@ class Evaluator:
             for own_name, name in model.piece_names[component].items():
                 piece = component.pieces[own_name]
                 # A piece is never checked itself, so it takes what the check has chosen for the whole.
-                if component in self._plans:
-                    self._plans[piece] = self._plans[component]
+                if (component, None) in self._plans:
+                    self._plans[piece, None] = self._plans[component, None]
                 found[name] = self._observed(piece, scope)[0]
             return found
 
         by_component = self._for_each(curves, model, energy, values, columns)
         return {name: curve for found in by_component for name, curve in found.items()}
+
+    def radiated(
+        self,
+        model: Model,
+        energy: Array,
+        values: Mapping[str, float],
+        columns: Mapping[str, Array],
+        efficiency: Efficiency,
+    ) -> list[tuple[Array, Array]]:
+        """For each point, values of x and the observed cross section that each stands for.
+
+        Here x is taken against the point's own energy, so a spread blurs it. That is how a sample sees it.
+        """
+
+        def terms(component: Component, scope: Scope) -> list[tuple[Array, Array]]:
+            if component.radiator is None:
+                return [(np.zeros(1), value) for value in self._observed(component, scope)[0][:, None]]
+            scale = np.ones(len(energy)) * (1.0 if component.scale is None else component.scale.value(scope))
+            plan = self._plans.get((component, None)) or self._integrator.first_plan(component, scope)
+            by_point = self._integrator.terms(component, scope, plan)
+            return [
+                (np.maximum(1 - (nodes / nominal) ** 2, 0), factor * shares)
+                for (nodes, shares), nominal, factor in zip(by_point, energy, scale, strict=True)
+            ]
+
+        by_component = self._for_each(terms, model, energy, values, columns, efficiency)
+        return [
+            (np.concatenate([x for x, _ in of_point]), np.concatenate([shares for _, shares in of_point]))
+            for of_point in zip(*by_component, strict=True)
+        ]
 
     def verify(
         self,
@@ -94,6 +131,7 @@ class Evaluator:
         values: Mapping[str, float],
         columns: Mapping[str, Array],
         warn: Warn,
+        efficiency: Efficiency | None = None,
     ) -> bool:
         """Compare with a finer rule, and refine or warn. True if later evaluations will differ."""
 
@@ -105,7 +143,7 @@ class Evaluator:
                 return self._verify_slope(component, scope, warn)
             return self._verify_integral(component, scope, warn)
 
-        return any(self._for_each(check, model, energy, values, columns))
+        return any(self._for_each(check, model, energy, values, columns, efficiency))
 
     def _for_each(
         self,
@@ -114,10 +152,13 @@ class Evaluator:
         energy: Array,
         values: Mapping[str, float],
         columns: Mapping[str, Array],
+        efficiency: Efficiency | None = None,
     ) -> list[Outcome]:
         scope: Scope = {**values, ENERGY: energy, MEMORY: self._terms}
         for name in model.columns:
             scope[name] = columns[name]
+        if efficiency is not None:
+            scope[EFFICIENCY] = efficiency
         outcomes = []
         with np.errstate(all="ignore"):
             for part in model.parts:
@@ -132,11 +173,15 @@ class Evaluator:
         if _is_bare(component, scope):
             value, slope = component.born.with_slope(scope, self._steps.get(component, SLOPE_STEP))
         else:
-            plan = self._plans.get(component)
+            key = _plan_key(component, scope)
+            plan = self._plans.get(key)
             if plan is None:
-                plan = self._plans[component] = self._integrator.first_plan(component, scope)
+                plan = self._plans[key] = self._integrator.first_plan(component, scope)
             observed = self._integrator.observe(component, scope, plan)
             value, slope = observed[0], observed[1]
+        if component.radiator is None and EFFICIENCY in scope:
+            selected = scope[EFFICIENCY].without_radiation()
+            value, slope = selected * value, selected * slope
         if component.scale is not None and component.running_scale:
             scale, scale_slope = component.scale.with_slope(scope)
             value, slope = scale * value, scale * slope + scale_slope * value
@@ -170,13 +215,18 @@ class Evaluator:
 
     def _verify_integral(self, component: Component, scope: Scope, warn: Warn) -> bool:
         integrator = self._integrator
-        plan = before = self._plans[component]
+        plan = before = self._plans[_plan_key(component, scope)]
+        may_nest = (
+            EFFICIENCY in scope and component.radiator is not None and component.spec.spread is not None
+        )
         hidden = search(component, scope)
         tolerance = TABLE_SLOPE_TOLERANCE if component.features.tables else SLOPE_TOLERANCE
 
         def compare(level: int) -> tuple[float, str]:
             used = integrator.observe(component, scope, plan)
-            other = integrator.observe(component, scope, Plan(level, plan.direct_slope, hidden=hidden))
+            other = integrator.observe(
+                component, scope, plan._replace(level=level, closed_form=False, hidden=hidden)
+            )
             return _mismatch(scope[ENERGY], (used[0], used[1]), (other[0], other[1]), tolerance)
 
         # The closed form shares nothing with quadrature, so even the coarsest rule can confirm it.
@@ -186,33 +236,41 @@ class Evaluator:
             miss, description = compare(plan.level + 1)
             if miss <= _MARGIN:
                 break
-            finer = _finer_plan(plan, hidden)
+            finer = _finer_plan(plan, hidden, may_nest=may_nest)
             if finer is None:
                 if miss > 1:
                     warn(
                         f"{component.key}: the integration over radiation and spread has not converged: "
-                        f"with a finer rule, {description}; {_advice(component)}"
+                        f"with a finer rule, {description}; {_advice(component, scope)}"
                     )
                 break
             plan = finer
-        self._plans[component] = plan
+        self._plans[_plan_key(component, scope)] = plan
         return plan != before
 
 
-def _finer_plan(plan: Plan, hidden: Features) -> Plan | None:
+def _plan_key(component: Component, scope: Scope) -> tuple[Component, Curves | None]:
+    return component, scope[EFFICIENCY].curves if EFFICIENCY in scope else None
+
+
+def _finer_plan(plan: Plan, hidden: Features, *, may_nest: bool) -> Plan | None:
     """What to try after `plan`, the cheapest change first. None if nothing is left."""
     if plan.closed_form or plan.hidden != hidden:
         return plan._replace(closed_form=False, hidden=hidden)
     # The last level is kept for checking the one before it.
     if plan.level + 2 < len(LEVELS):
         return plan._replace(level=plan.level + 1)
+    if may_nest and not plan.nested:
+        return Plan(hidden=hidden, nested=True)
     return plan._replace(direct_slope=False) if plan.direct_slope else None
 
 
-def _advice(component: Component) -> str:
+def _advice(component: Component, scope: Scope) -> str:
     advice = "list every narrow peak under peaks, and every step and kink under thresholds"
     for table in component.features.tables:
         advice += f"; the table definitions.{table.name} may need more rows, or smoother values"
+    if EFFICIENCY in scope:
+        advice += "; the efficiency curve may need to be smoother"
     return advice
 
 

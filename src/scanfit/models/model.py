@@ -56,6 +56,22 @@ class Model:
         self.shape_names = frozenset(name for part in self.parts for name in part.shape_names)
         self.columns = frozenset(name for part in self.parts for name in part.piece_columns)
         self.convolved = any(part.convolved for part in self.parts)
+        self.radiates = any(part.radiator is not None for part in self.parts)
+
+    def reach(
+        self, energy: Array, values: Mapping[str, float], columns: Mapping[str, Array]
+    ) -> tuple[Array, Array]:
+        """At each point, the largest x that any component radiates, and the largest spread. 0 for none."""
+        scope = {**values, **columns, ENERGY: energy}
+        largest_x, largest_spread = np.zeros((2, len(energy)))
+        with np.errstate(all="ignore"):
+            for part in self.parts:
+                spread, x_max, w_min = part.stages(scope)
+                if part.radiator is not None:
+                    largest_x = np.maximum(largest_x, 1 - (w_min / energy) ** 2 if x_max is None else x_max)
+                if spread is not None:
+                    largest_spread = np.maximum(largest_spread, spread)
+        return largest_x, largest_spread
 
     def features(
         self, values: Mapping[str, float], columns: Mapping[str, Array], *, of_functions: bool = True
@@ -73,6 +89,19 @@ class Model:
                     for centre, width in _features(part, scope, of_functions):
                         narrowest[float(centre)] = min(float(width), narrowest.get(centre, np.inf))
         return sorted(narrowest.items())
+
+    def born_peaks(
+        self, values: Mapping[str, float], columns: Mapping[str, Array]
+    ) -> list[tuple[float, float]]:
+        """The centre and full width of each known peak, before radiation and spread."""
+        found: set[tuple[float, float]] = set()
+        with np.errstate(all="ignore"):
+            for part in self.parts:
+                scope = {**values, **{name: columns[name] for name in part.columns}, ENERGY: 1.0}
+                with suppress(ModelError):
+                    for peak in [*part.peaks(scope), *part.features.locate(scope).peaks]:
+                        found |= {(float(centre), float(width)) for centre, width in np.broadcast(*peak)}
+        return sorted(found)
 
     def thresholds(self, values: Mapping[str, float], columns: Mapping[str, Array]) -> list[float]:
         """Each `w_min`, and the thresholds that the user or a physics function declares."""

@@ -89,8 +89,8 @@ def _confirm(originals: Sequence[Assembled], files: Mapping[str, bytes]) -> None
 
 def _is_same(original: Assembled, again: Assembled) -> bool:
     one, other = original.problem.measurement, again.problem.measurement
-    # The edges of a spectrum's bins are stored to rounding, so its fit can end a hair away.
-    refitted = any(measured.spectrum is not None for measured in original.quantities.values())
+    # The edges of a spectrum's or a curve's bins are stored to rounding, so its fit can end a hair away.
+    refitted = any(it.spectrum is not None or it.curves is not None for it in original.quantities.values())
     allowed = REFIT_TOLERANCE * refitted * np.linalg.norm(one.shifts, axis=1)
     used = one.layout.used
     return bool(

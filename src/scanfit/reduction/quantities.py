@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scanfit.arrays import Array
+from scanfit.arrays import Array, Mask
 from scanfit.config.quantities import SidesSection
 from scanfit.loading.quantities import Measured, Slot
 from scanfit.readers.inputs import is_object_reference
+from scanfit.readers.reading import Reading
 from scanfit.reduction.store import Store
 from scanfit.reduction.tables import Tables
+from scanfit.storage.root_objects import Look, graph
 
 if TYPE_CHECKING:
+    from scanfit.loading.efficiency_curves import ReadCurves
     from scanfit.loading.spectra import ReadSpectrum
     from scanfit.spectra import Histogram
 
@@ -25,6 +28,10 @@ def kept_quantity(
     if measured.spectrum is not None:
         spectrum = _kept_spectrum(slot, section[slot.name]["spectrum"], measured.spectrum, tables, store)
         quantity: dict[str, object] = {"spectrum": spectrum}
+    elif measured.curves is not None:
+        if not measured.curves.objects:
+            return None
+        quantity = _kept_curves(slot, measured.curves, tables, store)
     elif _needs_outside(measured):
         quantity = _kept_numbers(measured, tables, store)
     else:
@@ -69,6 +76,47 @@ def _kept_spectrum(
         by_point = {f"point_{number}": _as_hist(it) for number, it in enumerate(histograms, 1)}
         section["histogram"] = f"{store.add('spectra/histograms', by_point)}/point_{{{numbers}:d}}"
     return spectrum
+
+
+def _kept_curves(slot: Slot, read: "ReadCurves", tables: Tables, store: Store) -> dict[str, object]:
+    """With an object for each sample. Points that share a sample share its object, and so its error."""
+    samples, numbers = read.measured.samples, np.zeros(slot.points.rows)
+    numbers[slot.points.needed] = np.array(samples) + 1
+    column = tables.new_column(slot.owner, f"{slot.name}_sample", numbers)
+    quantity: dict[str, object] = {"axis": slot.given.axis or "x"}
+    if slot.given.axis_unit is not None:
+        quantity["axis_unit"] = slot.given.axis_unit
+    for key, objects in {"curve": read.objects, "generated": read.generated}.items():
+        if objects:
+            by_sample = {
+                f"sample_{it + 1}": _as_object(objects[samples.index(it)]) for it in sorted(set(samples))
+            }
+            quantity[key] = f"{store.add(f'efficiencies/{key}', by_sample)}/sample_{{{column}:d}}"
+    return quantity
+
+
+def _as_object(reading: Reading) -> object:
+    """A histogram or a graph that is read as `reading` was."""
+    import boost_histogram as bh
+
+    assert reading.x is not None
+    errors = reading.errors
+    if reading.half_widths is None:
+        sizes = () if errors is None else (np.zeros(len(errors)), errors)
+        return graph(("", "", ""), reading.x, reading.values, Look("AP"), sizes)
+    axis = bh.axis.Variable(
+        np.append(reading.x - reading.half_widths, reading.x[-1] + reading.half_widths[-1])
+    )
+    filled = bh.Histogram(axis, storage=bh.storage.Double() if errors is None else bh.storage.Weight())
+    filled[...] = reading.values if errors is None else np.column_stack([reading.values, errors**2])
+    return filled
+
+
+def kept_vacuum_factor(channel: str, used: Mask, factors: Array, tables: Tables) -> str:
+    """A column with the `factors` of the rows `used`."""
+    by_row = np.ones(len(used))
+    by_row[used] = factors
+    return tables.new_column(channel, "vacuum_factor", by_row)
 
 
 def _needs_outside(measured: Measured) -> bool:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from scanfit.errors import InputError
 from scanfit.loading.assembly import Assembled
-from scanfit.reduction.quantities import is_outside, kept_quantity
+from scanfit.reduction.quantities import is_outside, kept_quantity, kept_vacuum_factor
 from scanfit.reduction.store import Store, plain
 from scanfit.reduction.tables import Columns, Tables
 from scanfit.storage.root_bytes import Tree
@@ -32,6 +32,12 @@ class _Reduction:
             section = settings[measured.slot.section][measured.slot.owner]
             if (quantity := kept_quantity(measured, section, self._tables, self._store)) is not None:
                 _set(section, measured.slot.name, quantity)
+        for name, factors in assembled.problem.vacuum_factors.items():
+            channel = settings["channels"][name]
+            if is_outside(channel["vacuum_factor"]):
+                channel["vacuum_factor"] = kept_vacuum_factor(
+                    name, assembled.rows.used[name], factors, self._tables
+                )
         self._keep_systematics()
         self._keep_definitions()
         self._keep_code()

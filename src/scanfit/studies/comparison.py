@@ -10,7 +10,10 @@ from scanfit.results.studies import Comparison
 
 
 def compare(problem: Problem) -> Comparison:
-    results = {method: fit(Fitter(problem, method)) for method in METHODS}
+    fitters = {method: Fitter(problem, method) for method in METHODS}
+    results = {method: fit(fitter) for method, fitter in fitters.items()}
+    # Its efficiency curves have their errors at the best fit.
+    problem = fitters["chi2"].problem
     layout = problem.measurement.layout
     models = {
         name: replace(
@@ -18,5 +21,11 @@ def compare(problem: Problem) -> Comparison:
         )
         for name, entry in problem.models.items()
     }
-    apart = replace(problem, measurement=without_channel_correlations(problem.measurement), models=models)
+    efficiencies = {
+        (channel, name): measured.without_errors(layout.used[layout.cells[channel]])
+        for (channel, name), measured in problem.efficiencies.items()
+        if name == "efficiency"
+    }
+    measurement = without_channel_correlations(problem.measurement, [channel for channel, _ in efficiencies])
+    apart = replace(problem, measurement=measurement, models=models, efficiencies=efficiencies)
     return Comparison(results | {"uncorrelated": fit(Fitter(apart, "chi2"), advice=False)})

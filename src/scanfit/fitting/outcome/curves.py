@@ -10,6 +10,7 @@ from scanfit.errors import ModelError
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.outcome.deferred import DeferredMapping
 from scanfit.results.points import Curve
+from scanfit.results.radiation import BornShape
 
 MOST_POINTS = 1500
 # How far a straight line between neighbours may miss the curve, relative to the curve.
@@ -23,6 +24,8 @@ MARGIN, MARGIN_OF_ONE_POINT = 0.02, 1e-3  # of the range; of the energy
 AROUND_A_PEAK = np.sinh(np.linspace(-3, 3, 41))
 # Up to this many data points are nodes too, so that the curve passes through their model values.
 MOST_DATA_NODES = 200
+# For a generator: a first grid, a sag and a limit that are all finer. It reaches this many spreads further.
+SHAPE_NODES, SHAPE_SAG, MOST_SHAPE_POINTS, SHAPE_SPREADS = 1001, 2e-4, 20000, 7
 
 
 def curves(minimum: Minimum, energies: Mapping[str, Array]) -> Mapping[str, Curve]:
@@ -32,6 +35,16 @@ def curves(minimum: Minimum, energies: Mapping[str, Array]) -> Mapping[str, Curv
         return _Tracer(minimum, channel, energies[channel]).curve()
 
     return DeferredMapping({channel: partial(curve, channel) for channel in energies})
+
+
+def born_shapes(minimum: Minimum, energies: Mapping[str, Array]) -> Mapping[str, BornShape]:
+    """Of each channel with radiation or spread, computed when first asked for."""
+
+    def shape(channel: str) -> BornShape:
+        return _Tracer(minimum, channel, energies[channel]).born_shape()
+
+    parts = minimum.cost.predictor.parts
+    return DeferredMapping({name: partial(shape, name) for name in energies if parts[name].model.convolved})
 
 
 class _Tracer:
@@ -55,6 +68,18 @@ class _Tracer:
         energy, value = _refined(partial(self._value, values=self._values), energy, value, MOST_POINTS)
         born = self._born(energy) if self._part.model.convolved else None
         return Curve(energy, value, self._error(energy, value), self._components(energy), born)
+
+    def born_shape(self) -> BornShape:
+        model, points, columns = self._part.model, self._knots, self._columns
+        largest_x, spread = model.reach(points, self._values, columns)
+        lowest = ((points - SHAPE_SPREADS * spread) * np.sqrt(1 - largest_x)).min()
+        highest = (points + SHAPE_SPREADS * spread).max()
+        nodes = [np.linspace(lowest, highest, SHAPE_NODES), points]
+        nodes.append(np.array(model.thresholds(self._values, columns)))
+        nodes += [centre + width * AROUND_A_PEAK for centre, width in model.born_peaks(self._values, columns)]
+        energy = np.unique(np.clip(np.concatenate(nodes), lowest, highest))
+        energy, value = _refined(self._born, energy, self._born(energy), MOST_SHAPE_POINTS, SHAPE_SAG)
+        return BornShape(energy[np.isfinite(value)], value[np.isfinite(value)])
 
     def _error(self, energy: Array, value: Array) -> Array:
         minimum, parameters = self._minimum, self._minimum.cost.parameters
@@ -118,7 +143,7 @@ class _Tracer:
 
 
 def _refined(
-    function: Callable[[Array], Array], energy: Array, value: Array, most_points: int
+    function: Callable[[Array], Array], energy: Array, value: Array, most_points: int, sag: float = SAG
 ) -> tuple[Array, Array]:
     """Halve each interval across which a straight line misses the curve."""
     coarse = np.arange(len(energy) - 1)
@@ -128,7 +153,7 @@ def _refined(
         middle = (energy[coarse] + energy[coarse + 1]) / 2
         found = function(middle)
         floor = FLOOR * np.max(np.abs(np.nan_to_num(value)))
-        sags = np.abs(found - (value[coarse] + value[coarse + 1]) / 2) > SAG * (np.abs(found) + floor)
+        sags = np.abs(found - (value[coarse] + value[coarse + 1]) / 2) > sag * (np.abs(found) + floor)
         split = coarse[sags]
         energy = np.insert(energy, split + 1, middle[sags])
         value = np.insert(value, split + 1, found[sags])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
+from functools import partial
 from typing import Any, TypeVar
 
 from scanfit.results.points import ChannelResult
@@ -39,8 +40,11 @@ class DeferredChannel(ChannelResult):
 
     @classmethod
     def of(cls, known: ChannelResult, makers: Mapping[str, Callable[[], Any]]) -> ChannelResult:
-        channel = cls(**vars(known))
-        vars(channel)["_later"] = DeferredMapping(makers)
+        given = dict(vars(known))
+        earlier = given.pop("_later", {})
+        channel = cls(**given)
+        inherited = {name: partial(earlier.__getitem__, name) for name in earlier}
+        vars(channel)["_later"] = DeferredMapping({**inherited, **makers})
         return channel
 
     def __getattribute__(self, name: str) -> Any:

@@ -5,6 +5,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import ModelError, Warn
 from scanfit.fitting.methods import Fitter
+from scanfit.fitting.outcome.corrections import with_bare
 from scanfit.fitting.outcome.yields import with_yields
 from scanfit.measurement.layout import Layout
 from scanfit.measurement.shifts import Draw
@@ -55,7 +56,7 @@ def channel_results(
             efficiency=inputs.get("efficiency"),
             factor=inputs.get("factor"),
         )
-        results[name] = with_yields(result, measurement, name)
+        results[name] = with_yields(with_bare(result, problem.vacuum_factors.get(name)), measurement, name)
     return results
 
 

@@ -13,12 +13,14 @@ from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome import goodness
 from scanfit.fitting.outcome.advice import advise
 from scanfit.fitting.outcome.budget import Budget, budget
-from scanfit.fitting.outcome.curves import curves
+from scanfit.fitting.outcome.corrections import with_correction_error
+from scanfit.fitting.outcome.curves import born_shapes, curves
 from scanfit.fitting.outcome.estimates import estimates_of, with_minos
 from scanfit.fitting.outcome.linear_fit import LinearFit
 from scanfit.fitting.outcome.points import channel_results, nuisances, scan_results
 from scanfit.fitting.outcome.propagation import Reported, reported
 from scanfit.fitting.outcome.pulls import pulls_after, pulls_at_start
+from scanfit.fitting.outcome.radiation import efficiency_curves, sample_doubts
 from scanfit.fitting.outcome.yields import spectra
 from scanfit.fitting.problem import Problem
 from scanfit.results.check import Check
@@ -34,6 +36,8 @@ def check(problem: Problem) -> Check:
     """The data and the models at the starting values."""
     fitter, start, warnings = Fitter(problem, "chi2"), problem.parameters.start, list(problem.warnings)
     fitter.predictor.verify(start, warnings.append)
+    fitter = fitter.quoted_at(start)
+    warnings += sample_doubts(fitter, start)
     linear = _chi2_without_derivatives(fitter, start)
     channels = channel_results(fitter, start, pulls_at_start(linear), linear.cost_shares, warnings.append)
     return Check(
@@ -54,8 +58,10 @@ def summarise(
     fitter: Fitter, minimum: Minimum, earlier: Sequence[str], *, minos: bool = False, advice: bool = False
 ) -> Result:
     """`earlier` are the warnings of the minimisation."""
+    as_fitted, fitter = fitter, fitter.quoted_at(minimum.theta)
     problem, parameters, layout = fitter.problem, fitter.problem.parameters, fitter.problem.measurement.layout
     warnings = [*verdicts(minimum), *problem.warnings, *earlier, *_crossfeed_from_models(fitter)]
+    warnings += sample_doubts(fitter, minimum.theta)
     warn = warnings.append
     quantities, linear_fit = reported(minimum), _linear_fit(minimum)
     if linear_fit is None:
@@ -64,11 +70,13 @@ def summarise(
     else:
         linear, pulls = linear_fit.linear, pulls_after(linear_fit)
     warnings += goodness.doubts(problem, minimum.value, pulls)
-    shares = Budget() if linear_fit is None else _examine(fitter, linear_fit, quantities, advice, warn)
+    shares = Budget() if linear_fit is None else _examine(as_fitted, linear_fit, quantities, advice, warn)
     estimates = estimates_of(problem, minimum, quantities, warn)
     if minos:
         estimates |= with_minos(minimum, estimates, warn)
     channels = channel_results(fitter, minimum.theta, pulls, linear.cost_shares, warn)
+    channels = {name: with_correction_error(it, name, fitter, minimum) for name, it in channels.items()}
+    energies = {name: channel.energy for name, channel in channels.items()}
     return Result(
         title=problem.title,
         units=problem.units,
@@ -84,12 +92,14 @@ def summarise(
         budget=shares.shares,
         sources=problem.source_kinds,
         channels=channels,
-        curves=curves(minimum, {name: channel.energy for name, channel in channels.items()}),
+        curves=curves(minimum, energies),
         scans=scan_results(layout, linear.fitted),
         nuisances=nuisances(layout, linear.fitted),
         provenance=problem.provenance,
         approximate_budgets=shares.approximate,
         spectra=spectra(problem),
+        efficiency_curves=efficiency_curves(fitter, minimum.theta),
+        born_shapes=born_shapes(minimum, energies),
     )
 
 

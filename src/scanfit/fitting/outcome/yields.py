@@ -44,6 +44,9 @@ def with_yields(channel: ChannelResult, measurement: Measurement, name: str) -> 
         if (correction := channel.correction) is not None:
             divisor = np.where(correction > 0, correction, np.nan)
             makers["born_limit"] = lambda: signal().cross_section_limit[used] / divisor
+        if (vacuum_factor := channel.vacuum_factor) is not None:
+            dressed_limit = makers.get("born_limit", makers["cross_section_limit"])
+            makers["bare_limit"] = lambda: dressed_limit() / vacuum_factor
     if isinstance(observation, TwoSidedValues | FittedYields):
         makers["error_down"] = partial(_one_side, channel, name, observation, used, upward=False)
         makers["error_up"] = partial(_one_side, channel, name, observation, used, upward=True)

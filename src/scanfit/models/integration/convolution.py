@@ -30,7 +30,7 @@ def _core_edges(core: tuple[float, ...]) -> Array:
 
 
 def _born_edges(setting: Setting, first: Array, last: Array, resolution: Resolution) -> list[Array]:
-    """Where to cut the range so that the Born term is smooth on every panel.
+    """Where to cut the range so that the Born term and the efficiency are smooth on every panel.
 
     `first` and `last` are depths of shape (points, 1). Each array returned is (points, any).
     """
@@ -40,6 +40,8 @@ def _born_edges(setting: Setting, first: Array, last: Array, resolution: Resolut
         edges.append(depth + size * ladder(resolution.ratio, span, mirrored=True))
     if setting.knots:
         edges.append(energy - np.array(setting.knots))
+    if setting.efficiency is not None:
+        edges.append(setting.efficiency.edge_depths(energy))
     fall = (energy / (energy - last)).max()
     if fall > _LARGEST_FALL:
         edges.append(energy - energy / ladder(_LARGEST_FALL, fall)[1:])
@@ -60,7 +62,9 @@ def _smeared(setting: Setting, spread: Array, resolution: Resolution) -> Rule:
 def _radiated_and_smeared(
     setting: Setting, radiator: Radiator, spread: Array, resolution: Resolution
 ) -> Rule:
-    kernel = Kernel(radiator, setting.energy, spread, setting.x_max, setting.w_min, resolution)
+    kernel = Kernel(
+        radiator, setting.energy, spread, setting.x_max, setting.w_min, resolution, setting.efficiency
+    )
     reach, last = resolution.reach * spread, kernel.deepest
     edges = [
         spread * _core_edges(resolution.core),
@@ -81,6 +85,8 @@ def _radiated(setting: Setting, radiator: Radiator, resolution: Resolution) -> R
     for depth, size in setting.features():
         soft = np.minimum(soft, np.hypot(depth, size))
     soft = soft * (resolution.ratio / LEVELS[0].ratio) ** 3 / _SOFT_SHARE_OF_DISTANCE
+    if setting.efficiency is not None:
+        soft = np.minimum(soft, setting.efficiency.edge_depths(energy)[:, :1])
     edges = [soft * ladder(resolution.ratio, (last / soft).max())]
     edges += [np.maximum(edge, soft) for edge in _born_edges(setting, soft, last, resolution)]
     panels = Panels.between(edges, np.zeros(energy.shape), last)
@@ -92,7 +98,10 @@ def _radiated(setting: Setting, radiator: Radiator, resolution: Resolution) -> R
     weights[:, firsts] = (soft * singular.weights(exponent)).T
     beam = energy[:, 0][panels.owner]
     loss = depth / beam
-    weights *= radiator.density(loss * (2 - loss), exponent[:, 0][panels.owner]) * (1 - loss) * (2 / beam)
+    x = loss * (2 - loss)
+    weights *= radiator.density(x, exponent[:, 0][panels.owner]) * (1 - loss) * (2 / beam)
+    if setting.efficiency is not None:
+        weights *= setting.efficiency.at(x, panels.owner)
     return Rule(beam - depth, weights[None], panels.owner)
 
 

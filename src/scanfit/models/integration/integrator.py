@@ -1,6 +1,6 @@
 """Radiation and spread applied to a component, with the work that components and calls can share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from scanfit.errors import ModelError
 from scanfit.models.born.base import ENERGY, Scope, Value
 from scanfit.models.born.lepton_pairs import pole_terms
 from scanfit.models.component import Component
+from scanfit.models.efficiency.curves import EFFICIENCY
 from scanfit.models.integration.cache import Cache, fingerprint
 from scanfit.models.integration.closed_form import convergence, observed_pole_terms
 from scanfit.models.integration.convolution import direct_rule
@@ -44,13 +45,15 @@ class Plan(NamedTuple):
 
     With `direct_slope`, the slope comes from the Gaussian's derivative. That is half the work of a
     difference, but loses digits where the shape varies over far more than the spread.
-    `hidden` are sharp features that a search has found.
+    `hidden` are sharp features that a search has found. `nested` is for an efficiency that is too rough
+    for the kernel.
     """
 
     level: int = 0
     direct_slope: bool = False
     closed_form: bool = False
     hidden: Features = ()
+    nested: bool = False
 
 
 def search(component: Component, scope: Scope) -> Features:
@@ -88,7 +91,7 @@ class Integrator:
         if spread is None or component.running_stages:
             return Plan()
         closed = False
-        if component.pair is not None and component.spec.isr == "three-term":
+        if component.pair is not None and component.spec.isr == "three-term" and EFFICIENCY not in scope:
             mass, width, _ = component.pair.expansion(scope)
             closed = convergence(scope[ENERGY], mass, width, spread, x_max, w_min) < _CLOSED_FORM_CHOICE
         plan = Plan(direct_slope=True, closed_form=closed)
@@ -98,7 +101,7 @@ class Integrator:
 
     def observe(self, component: Component, scope: Scope, plan: Plan) -> Array:
         """The value and the slope, unscaled, as a new array of shape (2, points)."""
-        points = scope[ENERGY].tobytes()
+        points = scope[ENERGY].tobytes(), _efficiency_key(scope)
         if component.pair is not None and not component.running_stages:
             mass, width, coefficients = component.pair.expansion(scope)
             spread_and_cut = component.stages(scope)
@@ -135,19 +138,33 @@ class Integrator:
         self, component: Component, scope: Scope, plan: Plan, born: Callable[[Scope], Array]
     ) -> Array:
         """`born` gives (..., order, panels) at a rule's nodes, and the result is (..., 2, points)."""
-        energy, size = scope[ENERGY], LEVELS[plan.level].batch
-        nested = needs_nesting(component, scope)
-        if nested:
-            size = max(size // _NESTED_COST, 1)
         pieces = []
-        for start in range(0, len(energy), size):
-            batch = component.rows(scope, slice(start, start + size), energy[start : start + size])
-            rule = self._shared_rule(component, batch, plan, nested)
-            values = born(component.rows(batch, rule.owner, rule.energy))
+        for _, rule, values in self._batches(component, scope, plan, born):
             pieces.append(rule.integrate(values))
             if not np.isfinite(pieces[-1]).all():
                 raise _undefined(component, rule, values)
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=-1)
+
+    def terms(self, component: Component, scope: Scope, plan: Plan) -> Iterator[tuple[Array, Array]]:
+        """For each point, the energies of its nodes and what each adds to the unscaled value."""
+        for points, rule, values in self._batches(component, scope, plan, component.born.value):
+            shares = rule.weights[0] * values
+            for point in range(points):
+                own = rule.owner == point
+                yield rule.energy[:, own].ravel(), shares[:, own].ravel()
+
+    def _batches(
+        self, component: Component, scope: Scope, plan: Plan, born: Callable[[Scope], Array]
+    ) -> Iterator[tuple[int, Rule, Array]]:
+        """For some points at a time: their number, their rule, and `born` at its nodes."""
+        energy, size = scope[ENERGY], LEVELS[plan.level].batch
+        nested = plan.nested or needs_nesting(component, scope)
+        if nested:
+            size = max(size // _NESTED_COST, 1)
+        for start in range(0, len(energy), size):
+            batch = component.rows(scope, slice(start, start + size), energy[start : start + size])
+            rule = self._shared_rule(component, batch, plan, nested)
+            yield len(batch[ENERGY]), rule, born(component.rows(batch, rule.owner, rule.energy))
 
     def _shared_rule(self, component: Component, scope: Scope, plan: Plan, nested: bool) -> Rule:
         setting = describe(component, scope, plan.hidden)
@@ -162,9 +179,14 @@ class Integrator:
             nested,
             len(setting.peaks),
             setting.knots,
+            _efficiency_key(scope),
             *map(fingerprint, parts),
         )
         return self._rules.get(key, lambda: _rule(component, scope, setting, plan, nested))
+
+
+def _efficiency_key(scope: Scope) -> Hashable:
+    return scope[EFFICIENCY].key if EFFICIENCY in scope else None
 
 
 def _rule(component: Component, scope: Scope, setting: Setting, plan: Plan, nested: bool) -> Rule:

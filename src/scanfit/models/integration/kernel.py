@@ -3,6 +3,7 @@
 K = ∫ dW′ G(W′ − W) F(1 − E²/W′², W′) 2E/W′², over the W′ above E that the cut allows. It is a function
 of the depth W − E, with three zones. In the core, the Gaussian covers F's singularity. At the edge,
 it covers the cut x_max. In the tail between them, it only blurs a smooth function.
+An efficiency ε(x) multiplies F.
 """
 
 import math
@@ -10,6 +11,7 @@ import math
 import numpy as np
 
 from scanfit.arrays import Array, Indices
+from scanfit.models.efficiency.curves import Efficiency
 from scanfit.models.integration.quadrature import Panels, Resolution, hermite, legendre, singular_rule
 from scanfit.models.integration.radiators import Radiator
 
@@ -41,7 +43,9 @@ class Kernel:
         x_max: Array | None,
         w_min: Array | None,
         resolution: Resolution,
+        efficiency: Efficiency | None = None,
     ) -> None:
+        self._efficiency = efficiency
         self._radiator, self._energy, self._spread, self._resolution = radiator, energy, spread, resolution
         reach, overlap = resolution.reach * spread, resolution.overlap * spread
         # Photon energies are counted as p = W′/E − 1, which x_max limits alike at every E.
@@ -88,7 +92,10 @@ class Kernel:
         beam = nominal + shift
         loss = depth + shift
         loss /= beam
-        density = self._radiator.density(loss * (2 - loss), self._radiator.exponent(beam))
+        x = loss * (2 - loss)
+        density = self._radiator.density(x, self._radiator.exponent(beam))
+        if self._efficiency is not None:
+            density *= self._efficiency.at(x, owner)
         density *= 2 / (beam * beam)
         means = np.array([weights, weights * pulls]) @ density.reshape(len(pulls), -1)
         kernel: Array = means.reshape(2, *depth.shape) * (nominal - depth)
@@ -139,6 +146,9 @@ class Kernel:
         parabolas[:, 2] = square * b * b
         factors = np.ones((*p.shape, 3))
         factors[:, :, 1], factors[:, :, 2] = a, b
+        if self._efficiency is not None:
+            point = np.arange(len(p))[:, None] % len(self._energy)
+            factors *= self._efficiency.at(p * (2 + p) / (b * b), point)[:, :, None]
 
         spread = spread[:, 0][row]
         minus_z = (origin[:, 0][row] - depth) / spread

@@ -67,8 +67,24 @@ def _smearing(
             image = image + (centre - lowest(image)) / rate
         images.append((image, width / np.abs(rate)))
 
+    if setting.efficiency is not None:
+        images += _images_in_efficiency(setting, setting.efficiency.edges, reach)
+
     thresholds = list(setting.thresholds)
     if setting.w_min is not None:
         # Where the energy within the spread meets w_min, which may itself move with it.
         thresholds.append(energy - setting.cut_depth() / np.maximum(1 - rate, _SLOWEST_APPROACH))
     return Setting(energy, spread, None, None, None, [*setting.peaks, *images], thresholds)
+
+
+def _images_in_efficiency(setting: Setting, edges: Array, reach: Array) -> list[tuple[Array, Array]]:
+    """The beam energies, within `reach`, at which an edge of the efficiency passes over a peak."""
+    kept = np.sqrt(np.maximum(1 - edges, np.finfo(float).eps))  # (points, edges): E/W′
+    images = []
+    for centre, width in setting.peaks:
+        distance = np.abs(centre / kept - setting.energy)
+        # Broad peaks leave the radiated shape smooth within a spread.
+        most_in_reach = ((distance < reach) & (width < reach)).sum(axis=1).max()
+        nearest = np.take_along_axis(kept, distance.argsort(axis=1)[:, :most_in_reach], axis=1)
+        images += [(centre / share[:, None], width / share[:, None]) for share in nearest.T]
+    return images

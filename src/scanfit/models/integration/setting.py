@@ -10,6 +10,7 @@ from scanfit.arrays import Array, Indices
 from scanfit.expressions import Expression
 from scanfit.models.born.base import ENERGY, Scope, Value, require
 from scanfit.models.component import Component
+from scanfit.models.efficiency.curves import EFFICIENCY, Efficiency
 from scanfit.models.integration.quadrature import LEVELS
 from scanfit.models.integration.radiators import Radiator
 from scanfit.models.integration.roughness import MOST_FEATURES, sign_changes
@@ -40,6 +41,7 @@ class Setting:
 
     `peaks` are pairs of a centre and a width, and `thresholds` are where the Born term has a step, a kink
     or a root-like rise. `knots` are the energies of a table's rows, between which it is a polynomial.
+    `efficiency` multiplies the radiator.
     """
 
     energy: Array
@@ -50,6 +52,7 @@ class Setting:
     peaks: Sequence[tuple[Value, Value]] = ()
     thresholds: Sequence[Value] = ()
     knots: tuple[float, ...] = ()
+    efficiency: Efficiency | None = None
 
     def rows(self, index: Indices, energy: Array) -> "Setting":
         """The setting of the points at `index`, moved to `energy`."""
@@ -66,6 +69,7 @@ class Setting:
             [(pick(centre), pick(width)) for centre, width in self.peaks],
             [pick(threshold) for threshold in self.thresholds],
             self.knots,
+            None if self.efficiency is None else self.efficiency[index],
         )
 
     def cut_depth(self) -> Array:
@@ -134,7 +138,8 @@ def stages(component: Component, scope: Scope) -> Setting:
         w_min = np.full(energy.shape, w_min)
         comparable = (w_min > energy / _W_MIN_FACTOR) & (w_min < energy * _W_MIN_FACTOR)
         require(comparable, f"{key}.w_min", w_min, "within a factor of a million of the energy")
-    return Setting(energy, spread, radiator, x_max, w_min)
+    efficiency = None if radiator is None else scope.get(EFFICIENCY)
+    return Setting(energy, spread, radiator, x_max, w_min, efficiency=efficiency)
 
 
 def describe(component: Component, scope: Scope, hidden: Sequence[tuple[float, float]] = ()) -> Setting:
