@@ -146,7 +146,7 @@ class Inputs:
                 return text_files.read_table(name, path)
             key = self._key(reference)
             has_axes = root_objects.family_of(key) in ("graph", "binned")
-            return (object_table if has_axes else root_table)(name, key, self._warner(name))
+            return object_table(name, key, self._warner(name)) if has_axes else root_table(name, key)
 
     def _read_values(self, reference: str, bin: int | str | None) -> Reading:
         name, thing = shown(reference), self._yoda_object(reference)

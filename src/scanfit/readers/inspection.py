@@ -22,6 +22,7 @@ from scanfit.readers.root.files import DIRECTORY_CLASSES, RootFile
 from scanfit.readers.root.histograms import binning_of, labels_of
 from scanfit.readers.root.objects import family_of, read_matrix, read_values, reading_of
 from scanfit.readers.root.tables import branches_of
+from scanfit.readers.root.trees.tree import Tree
 from scanfit.readers.table import Table
 from scanfit.readers.yoda.files import YodaObject, find_object, read_yoda
 from scanfit.readers.yoda.objects import yoda_table
@@ -211,9 +212,14 @@ def _tree_offers(key: Any, path: str, reference: str) -> list[Offer]:
     usage = f"{_line('table', reference)} or {_line('ntuple', reference)}"
     entries = "1 entry" if tree.num_entries == 1 else f"{tree.num_entries:,} entries"
     offers = [Offer(path, key.fClassName, entries, usage)]
+    checked = Tree(tree)
     for branch in branches_of(tree):
-        usage = f"{_in_expression(branch.name)} in an expression or a cut"
-        offers.append(Offer(f"{path}/{branch.name}", branch.typename, f"a branch of {path}", usage))
+        detail, usage = f"a branch of {path}", f"{_in_expression(branch.name)} in an expression or a cut"
+        try:
+            checked.contents(*branch.place)
+        except InputError as error:
+            detail, usage = str(error), ""
+        offers.append(Offer(f"{path}/{branch.name}", branch.typename, detail, usage))
     return offers
 
 

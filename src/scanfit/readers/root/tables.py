@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scanfit.errors import InputError, Warn
+from scanfit.errors import InputError
 from scanfit.readers.columns import Column, StoredColumn, TextColumn, UnusableColumn
 from scanfit.readers.limits import MAX_ROWS, check_size
 from scanfit.readers.root.objects import family_of, reading_of
@@ -29,7 +29,7 @@ class Branch:
     place: Place
 
 
-def root_table(name: str, key: Any, warn: Warn) -> Table:
+def root_table(name: str, key: Any) -> Table:
     """Read a tree as a table.
 
     Parameters
@@ -38,8 +38,6 @@ def root_table(name: str, key: Any, warn: Warn) -> Table:
         What messages call the table.
     key
         The uproot key of the tree.
-    warn
-        Not called: a warning belongs to a column, and is given when that column is used.
 
     Returns
     -------
