@@ -57,6 +57,24 @@ def test_toml_examples_have_real_keys():
         jsonschema.validate(tomllib.loads(fragment), schema)
 
 
+@pytest.mark.parametrize(("page", "name"), [("building-a-model.md", "phi")])
+def test_a_page_quotes_its_example_truly(page, name):
+    def require_within(fragment, whole):
+        for key, value in fragment.items():
+            if isinstance(value, dict):
+                require_within(value, whole[key])
+            elif isinstance(whole[key], dict):
+                assert value == whole[key]["value"], key  # the page leaves labels out
+            else:
+                assert value == whole[key], key
+
+    analysis = tomllib.loads((PROJECT / "src" / "scanfit" / "examples" / f"{name}.toml").read_text("utf-8"))
+    fragments = blocks(PROJECT / "docs" / page, "toml")
+    assert fragments
+    for fragment in fragments:
+        require_within(tomllib.loads(fragment), analysis)
+
+
 def test_every_key_and_public_name_is_in_the_manual():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     schema = json.loads((PROJECT / "docs" / "analysis.schema.json").read_text())

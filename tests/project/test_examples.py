@@ -4,12 +4,14 @@ import json
 import os
 import subprocess
 import sys
+import tomllib
+from functools import partial
 
 import pytest
 from support import PROJECT
 
 import scanfit
-from scanfit.examples import resonances
+from scanfit.examples import phi, radiation, resonances
 
 JPSI = {
     "mass": 3096.9,
@@ -49,6 +51,27 @@ def test_the_resonances_example(tmp_path):
     assert result.valid
     for name, truth in resonances.TRUTH.items():
         assert result.parameters[name].value == pytest.approx(truth, abs=2 * result.parameters[name].error)
+
+
+def test_the_phi_example(tmp_path):
+    result = scanfit.load(scanfit.write_example("phi", tmp_path)).fit()
+    assert (result.valid, result.warnings) == (True, ())
+    assert result.p_value > 0.01
+    for name, truth in phi.TRUTH.items():
+        assert result.parameters[name].value == pytest.approx(truth, abs=3 * result.parameters[name].error)
+
+
+@pytest.mark.parametrize(
+    ("channel", "parameters"),
+    [("kk", ["peak_kk"]), ("kskl", ["peak_kskl"]), ("pions", ["peak_pions", "phase"])],
+)
+def test_the_phi_models_equal_the_independent_simulation(channel, parameters):
+    settings = tomllib.loads((PROJECT / "src" / "scanfit" / "examples" / "phi.toml").read_text("utf-8"))
+    model = settings["models"]["beams"] | {"formula": settings["models"][channel]["formula"]}
+    shape = scanfit.LineShape(model, units=settings["units"], definitions=settings["definitions"])
+    energies, truth = phi.ENERGIES["first"], {name: phi.TRUTH[name] for name in ["mass", "width", *parameters]}
+    simulated = [radiation.observed(partial(phi.born, channel), it, phi.X_MAX, 0.45) for it in energies]
+    assert shape.value(energies, spread=0.45, **truth) == pytest.approx(simulated, rel=2e-5)
 
 
 def test_an_example_overwrites_nothing(tmp_path):
