@@ -53,8 +53,9 @@ def test_toml_examples_have_real_keys():
     )
     fragments = [block for page in PAGES for block in blocks(page, "toml")]
     assert len(fragments) > 10
+    validator = jsonschema.validators.validator_for(schema)(schema)
     for fragment in fragments:
-        jsonschema.validate(tomllib.loads(fragment), schema)
+        validator.validate(tomllib.loads(fragment))
 
 
 @pytest.mark.parametrize(("page", "name"), [("building-a-model.md", "phi")])

@@ -69,7 +69,10 @@ def test_the_phi_models_equal_the_independent_simulation(channel, parameters):
     settings = tomllib.loads((PROJECT / "src" / "scanfit" / "examples" / "phi.toml").read_text("utf-8"))
     model = settings["models"]["beams"] | {"formula": settings["models"][channel]["formula"]}
     shape = scanfit.LineShape(model, units=settings["units"], definitions=settings["definitions"])
-    energies, truth = phi.ENERGIES["first"], {name: phi.TRUTH[name] for name in ["mass", "width", *parameters]}
+    energies, truth = (
+        phi.ENERGIES["first"],
+        {name: phi.TRUTH[name] for name in ["mass", "width", *parameters]},
+    )
     simulated = [radiation.observed(partial(phi.born, channel), it, phi.X_MAX, 0.45) for it in energies]
     assert shape.value(energies, spread=0.45, **truth) == pytest.approx(simulated, rel=2e-5)
 

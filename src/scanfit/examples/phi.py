@@ -27,7 +27,7 @@ OMEGA_PEAK_NB = 1600.0
 BRANCHING = {"kk": 0.49, "kskl": 0.34, "pions": 0.155, "eta_gamma": 0.015}
 X_MAX = 0.1
 
-ENERGIES = {
+ENERGIES: dict[str, list[float]] = {
     "first": [1004, 1010, 1014, 1016, 1017.5, 1018.5, 1019.5, 1020.5, 1021.5, 1023, 1026, 1030, 1040],
     "second": [1000, 1008, 1013, 1017, 1018, 1019, 1020, 1021, 1022, 1024, 1028, 1034, 1050],
 }
@@ -40,7 +40,11 @@ BACKGROUND_NB = {"kk": 0.3, "kskl": 0.5, "pions": 0.4}
 def simulate(analysis: Mapping[str, Any], random: np.random.Generator) -> dict[str, bytes]:
     # Every uncertainty that the analysis file lists is drawn.
     luminosity_scale = random.normal(1, 0.01)
-    selection = {"kk": random.normal(1, 0.015), "kskl": random.normal(1, 0.01), "pions": random.normal(1, 0.02)}
+    selection = {
+        "kk": random.normal(1, 0.015),
+        "kskl": random.normal(1, 0.01),
+        "pions": random.normal(1, 0.02),
+    }
     files = {}
     for scan, energies in ENERGIES.items():
         count, spread = len(energies), SPREAD_MEV[scan]

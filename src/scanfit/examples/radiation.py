@@ -39,7 +39,7 @@ def radiator_cells(energy_mev: float, x_max: float) -> tuple[Array, Array]:
 
 
 def observed(born: Born, energy_mev: float, x_max: float, spread_mev: float) -> float:
-    """The cross section with radiation and a Gaussian spread, which must be well below the width of a peak."""
+    """The cross section with radiation and a Gaussian spread, which must be well below a peak's width."""
     x, weight = radiator_cells(energy_mev, x_max)
     offsets, shares = np.polynomial.hermite_e.hermegauss(7)
     energies = np.outer(energy_mev + spread_mev * offsets, np.sqrt(1 - x))  # (offsets, cells)
