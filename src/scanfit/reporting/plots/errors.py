@@ -171,13 +171,13 @@ def chi2_shares(result: Result, ax: Axes | None = None) -> Axes:
     names, widths = _channel_labels(result), list(shares.values())
     if constraints := chi2_parts(result)[1]:
         names, widths = [*names, "Constraints"], [*widths, constraints]
-    ax.barh(range(len(widths)), widths, 0.6, color=style.BLUE, label=r"Share of $\chi^2$")
+    ax.barh(range(len(widths)), widths, 0.6, color=style.BLUE, label="Share of χ²")
     points = [len(channel.rows) for channel in result.channels.values()]
     ax.plot(points, range(len(points)), "D", color="black", markersize=5, label="Number of points")
     ax.axvline(0, color="black", linewidth=0.8)
     style.name_ticks(ax, "y", names)
     _row_range(ax, len(names))
-    ax.set_xlabel(rf"Share of $\chi^2$ = {fixed(result.chi2, 1)}")
+    ax.set_xlabel(f"Share of χ² = {fixed(result.chi2, 1)}")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     style.mark_invalid(ax, result.valid)
     return ax

@@ -87,7 +87,7 @@ def fill_figure(figure: Figure, found: Solutions, name: str) -> Axes:
         entries = panels.draw_view(ax, view, energy_range(view.channels), scale, holding="components")
         style.whole_numbers(ax, "x", 5)
         ax.set_title(_heading(found, index), loc="left")
-        ax.set_title(rf"$\chi^2$ = {fixed(result.chi2, 1)}", loc="right", fontsize="small")
+        ax.set_title(f"χ² = {fixed(result.chi2, 1)}", loc="right", fontsize="small")
         style.mark_invalid(ax, result.valid)
         if index == 0:
             panels.draw_legend(ax, entries, fontsize="x-small")
@@ -113,7 +113,7 @@ def _table(found: Solutions) -> list[list[str]]:
     names = [name for name in free if name in most_different]
     rows = [
         ["", *(_heading(found, index) for index in range(len(results)))],
-        [r"$\chi^2$/ndf", *(f"{fixed(result.chi2, 2)}/{result.ndf}" for result in results)],
+        ["χ²/ndf", *(f"{fixed(result.chi2, 2)}/{result.ndf}" for result in results)],
     ]
     for name, label in zip(names, style.parameter_labels(results[0], names), strict=True):
         rows.append([label, *(with_remarks(estimates_of(fit)[name]).replace("-", "−") for fit in results)])
@@ -150,7 +150,7 @@ def _overlay(ax: Axes, found: Solutions, name: str) -> None:
         (line,) = ax.plot(curve.energy, curve.value, color=color, ls=dashes, linewidth=1 if is_worse else 2)
         for component in curve.components.values():
             ax.plot(curve.energy, component, color=color, ls=dashes, linewidth=0.6)
-        chi2 = rf"$\chi^2$ = {fixed(found.solutions[index].chi2, 1)}"
+        chi2 = f"χ² = {fixed(found.solutions[index].chi2, 1)}"
         entries.append((line, f"{index + 1}: {chi2}{' (local)' if is_worse else ''}"))
     panels.draw_legend(ax, entries)
     ax.set_title(view.title, loc="left")

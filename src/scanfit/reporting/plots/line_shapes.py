@@ -16,6 +16,7 @@ from scanfit.results.fit import Result
 
 # In inches: the main panel with its share of the margins, the figure, and the room for tick labels.
 _PANEL_WIDTH, _FIGURE_HEIGHT, _LEFT_MARGIN, _RIGHT_MARGIN, _GAP = 5.5, 5.4, 0.95, 0.25, 0.75
+_ABOVE_A_POWER = 22  # points between the axes and their title, if a power of ten stands there
 _ZOOM_WIDTH = 0.7  # of the main panel's
 
 
@@ -239,8 +240,8 @@ def _columns(figure: Figure, zooms: int) -> list[tuple[Axes, Axes]]:
 
 def _head(first: Axes, view: View, last: Axes) -> None:
     result = view.result
-    first.set_title(view.title, loc="left")
+    first.set_title(view.title, loc="left", pad=_ABOVE_A_POWER if style.shows_power_of_ten(first) else None)
     scope = "Global " if len(result.channels) > len(view.series) else ""
-    goodness = rf"{scope}$\chi^2$/ndf = {fixed(result.chi2, 1)}/{result.ndf}"
+    goodness = f"{scope}χ²/ndf = {fixed(result.chi2, 1)}/{result.ndf}"
     last.set_title(goodness, loc="right", fontsize="small")
     style.mark_invalid(first, result.valid)

@@ -149,7 +149,7 @@ def draw_frame(
     if scale == "log" and np.any(resolved > 0):
         floor = resolved[resolved > 0].min() / _BELOW_THE_DATA
         low, high = padded(np.log10(np.maximum(heights, floor)), *_LOG_MARGINS)
-        ax.set_yscale("log")
+        style.log_scale(ax)
         ax.set_ylim(10**low, 10**high)
     else:
         low, high = padded(heights, *_LINEAR_MARGINS)
@@ -188,7 +188,7 @@ def _draw_model(ax: Axes, series: Series, shown: Range, color: str, name: str) -
     band = ax.fill_between(curve.energy, low, high, color=color, alpha=0.22, linewidth=0)
     on_top = 3 if len(points.rows) < _CROWDED else 5
     (line,) = ax.plot(curve.energy, curve.value, color=color, linewidth=1.4, zorder=on_top)
-    return [((band, line), rf"{name} $\pm\,1\sigma$") if np.any(curve.error > 0) else (line, name)]
+    return [((band, line), f"{name} ± 1σ") if np.any(curve.error > 0) else (line, name)]
 
 
 def _draw_components(ax: Axes, curves: Sequence[Curve]) -> Entries:

@@ -1,6 +1,7 @@
 """What all plots share: colours, safe labels, axes, and the style of the saved files."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import mplhep
@@ -8,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
-from matplotlib.ticker import MaxNLocator, ScalarFormatter
+from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, ScalarFormatter
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, nearest
@@ -40,6 +41,7 @@ SAVED_STYLE: dict[str, Any] = {
     "mathtext.default": "it",
     "axes.linewidth": 1.0,
     "axes.titlesize": "medium",
+    "axes.titley": 1.0,  # to find a free place for a title takes as long as to draw the axes
     "axes.unicode_minus": True,
     "legend.borderpad": 0.3,
     "legend.labelspacing": 0.3,
@@ -48,6 +50,7 @@ SAVED_STYLE: dict[str, Any] = {
 }
 
 
+@lru_cache(maxsize=1024)
 def label_text(name: str, label: str | None = None) -> str:
     """A label with its mathematics, or else the name. Whatever cannot be typeset is shown as typed."""
     text = printable(label or name)
@@ -108,6 +111,24 @@ def whole_numbers(ax: Axes, axis: str, ticks: int = 5) -> None:
     line = getattr(ax, f"{axis}axis")
     line.set_major_formatter(_WholeNumbers())
     line.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+
+
+class _Decades(LogFormatterSciNotation):
+    """Writes out the numbers of a log scale while they are short: 0.1, 1, 10."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        typeset = super().__call__(x, pos)
+        assert self.axis is not None
+        low, high = self.axis.get_view_interval()
+        are_short = low > 10.0 ** _PLAIN_POWERS[0] and high < 10.0 ** _PLAIN_POWERS[1]
+        return f"{x:g}" if typeset and are_short else typeset
+
+
+def log_scale(ax: Axes) -> None:
+    """Make the y axis logarithmic."""
+    ax.set_yscale("log")
+    ax.yaxis.set_major_formatter(_Decades())
+    ax.yaxis.set_minor_formatter(_Decades(labelOnlyBase=False))
 
 
 def shows_power_of_ten(ax: Axes) -> bool:
