@@ -10,6 +10,8 @@ import numpy as np
 from scanfit.results.check import Check
 from scanfit.results.fit import Estimate, Provenance, Result
 from scanfit.results.points import ChannelResult, Curve, Nuisance, Observable, ScanResult, Uncertainty
+from scanfit.results.radiation import BornShape, EfficiencyBins, EfficiencyCurve
+from scanfit.results.spectra import PointSpectrum, ShapeParameter, Spectra
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
 from scanfit.results.variations import Variation, Variations
 from scanfit.units import Units
@@ -118,6 +120,72 @@ def two_scans():
             "pion": replace(pion, observable=Observable(r"$|F_\pi|^2$", ""), chi2=4.0),
         },
         curves={name: replace(curve, born=1.2 * peak(grid) + 2) for name, curve in good.curves.items()},
+    )
+
+
+def spectrum(signal, seed):
+    edges = np.linspace(3.45, 3.6, 16)
+    shape = np.exp(-0.5 * ((edges[:-1] - 3.52) / 0.01) ** 2)
+    peak, flat = signal * shape / shape.sum(), np.full(15, 4.0)
+    data = 1.0 * np.random.default_rng(seed).poisson(np.maximum(peak + flat, 0))
+    pull = (data - peak - flat) / np.sqrt(np.abs(peak + flat))
+    return PointSpectrum(edges[:-1], edges[1:], data, np.sqrt(data), peak, flat, pull, 11.0 + seed, 12.5, 0.5)
+
+
+def efficiency_curve(height, *, binned):
+    energy = np.linspace(0, 200, 9)
+    efficiency = height * np.exp(-energy / 60)
+    return EfficiencyCurve(
+        energy, efficiency, EfficiencyBins(energy, efficiency, 0.1 * efficiency) if binned else None
+    )
+
+
+def from_events(energies=ENERGIES):
+    """A channel with all that events can give: L ε f = 9 × 0.4 × 0.5 = 1.8, and a vacuum factor of 1.25.
+
+    Its own error is 0.8 times the symmetric one downwards, and 1.3 times upwards. The third point has a
+    significance just below 3, and the first an infinite one.
+    """
+    good = result(("ee",), energies)
+    points, count = good.channels["ee"], len(energies)
+    own, luminosity = points.uncertainties.values()
+    ones, limit = np.ones(count), points.cross_section + 1.28 * points.error
+    events, events_error = 1.8 * points.cross_section, 1.8 * own.error
+    points = replace(
+        points,
+        uncertainties={"ee.events": own, "luminosity": luminosity},
+        error_down=np.hypot(0.8 * own.error, luminosity.error),
+        error_up=np.hypot(1.3 * own.error, luminosity.error),
+        efficiency=0.4 * ones,
+        factor=0.5 * ones,
+        events=events,
+        events_error=events_error,
+        events_lower=-0.8 * events_error,
+        events_upper=1.3 * events_error,
+        significance=np.array([math.inf, 3.0, 2.96, *8 * ones[3:]]),
+        events_limit=events + 1.28 * events_error,
+        cross_section_limit=limit,
+        born_limit=limit / points.correction,
+        efficiency_correction_error=0.003 * 0.4 * points.correction,
+        vacuum_factor=1.25 * ones,
+        bare_cross_section=points.born_cross_section / 1.25,
+        bare_error=points.born_error / 1.25,
+        bare_limit=limit / points.correction / 1.25,
+    )
+    shapes = {
+        "mean": ShapeParameter(3.52 * ones, 0.001 * ones, per_point=False),
+        "slope": ShapeParameter(np.linspace(-1, 1, count), 0.2 * ones, per_point=True),
+    }
+    grid = np.linspace(2900, 3125, 50)
+    return replace(
+        good,
+        channels={"ee": points},
+        sources={**good.sources, "ee.events": "statistical"},
+        spectra={"ee": Spectra("m", shapes, tuple(map(spectrum, events, range(count))))},
+        efficiency_curves={
+            "ee": tuple(efficiency_curve(0.5 + i / 1000, binned=i != 1) for i in range(count))
+        },
+        born_shapes={"ee": BornShape(grid, peak(grid) + 2)},
     )
 
 
@@ -303,6 +371,7 @@ RESULTS = {
     "bare": bare_result,
     "hostile": hostile_result,
     "two scans": two_scans,
+    "from events": from_events,
 }
 STUDIES = {
     "profile": profile,

@@ -152,7 +152,7 @@ def test_every_table_of_an_invalid_fit_says_so(valid, tmp_path):
     export(records.result(valid=valid), hepdata=tmp_path / "h", latex=tmp_path / "l", csv=tmp_path / "c")
     texts = [path.read_text("utf-8") for path in tmp_path.glob("[lc]/*")]
     texts += map(str, yaml.safe_load_all((tmp_path / "h" / "submission.yaml").read_text()))
-    assert len(texts) == 19
+    assert len(texts) == 25
     assert {"NOT VALID" in text for text in texts} == {not valid}
 
 
@@ -205,7 +205,7 @@ def test_files_that_hepdata_would_refuse_are_named(tmp_path, caplog):
         export(records.result(("old",)), hepdata=tmp_path)
     assert not caplog.text
     export(records.result(("new",)), hepdata=tmp_path)
-    assert "also holds cross-section-old.yaml." in caplog.text
+    assert "also holds cross-section-old.yaml, paper-old.yaml." in caplog.text
 
 
 @pytest.mark.parametrize(

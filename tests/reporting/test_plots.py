@@ -3,6 +3,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import matplotlib.style
 import numpy as np
 import pytest
 import records
@@ -14,10 +15,13 @@ from matplotlib.mathtext import MathTextParser
 
 from scanfit import plot
 from scanfit.errors import InputError
+from scanfit.reporting.plots import line_shapes, sheets
 from scanfit.reporting.plots.gallery import pictures_of
 from scanfit.reporting.plots.ranges import peak_ranges
-from scanfit.reporting.plots.style import label_text
-from scanfit.reporting.plots.views import processes
+from scanfit.reporting.plots.rendering import empty_figure
+from scanfit.reporting.plots.style import SAVED_STYLE, label_text
+from scanfit.reporting.plots.ticks import fix_ticks
+from scanfit.reporting.plots.views import measured_view, processes
 from scanfit.results.points import Curve
 from scanfit.storage.root_labels import root_label
 
@@ -119,6 +123,9 @@ def test_an_invalid_fit_is_marked(ax):
         (lambda ax: plot.pulls(records.result(), "eee", ax), "did you mean 'ee'"),
         (lambda ax: plot.channel(records.result(), "ee", ax, scale="cubic"), "'log' or 'linear'"),
         (lambda ax: plot.channel(records.result(), "ee", ax, energies=(3100, 3000)), "from low to high"),
+        (lambda ax: plot.spectrum(records.result(), ax=ax), "no channel .* from a spectrum"),
+        (lambda ax: plot.spectrum(records.from_events(), "ee", 10, ax), "from 0 to 9, so not 10"),
+        (lambda ax: plot.efficiency(records.from_events(), "ee", 3097.0, ax), "from 0 to 9, so not 3097.0"),
         (lambda ax: plot.correlation(records.bare_result(), ax), "no parameter is free"),
         (lambda ax: plot.budget(records.failed_result(), ax), "no error budget"),
         (lambda ax: plot.chi2_shares(records.result(), ax), "does not hold each channel's share"),
@@ -231,3 +238,61 @@ def test_each_solution_has_a_panel_with_its_components():
     assert left.get_ylim()[1] < 50 * curve.value.max() < right.get_ylim()[1]
     texts = [text.get_text() for text in table.texts]
     assert texts[texts.index("floor") :][:3] == ["floor", "0.0 ± 0.5 (at limit)", "7.0 ± 0.5 (at limit)"]
+
+
+def test_two_sided_errors_are_drawn_on_their_sides():
+    result = records.from_events()
+    ee = result.channels["ee"]
+    for draw, divisor in (plot.channel, 1), (plot.born, ee.correction):
+        upright = draw(result, "ee", Figure().add_subplot()).containers[0][2][1]
+        ends = [(ee.cross_section - ee.error_down) / divisor, (ee.cross_section + ee.error_up) / divisor]
+        np.testing.assert_allclose(np.array(upright.get_segments())[:, :, 1].T, ends)
+
+
+def test_a_spectrum_shows_its_parts_and_its_pulls():
+    result = records.from_events()
+    shown, ax = result.spectra["ee"].points[3], plot.spectrum(result, point=3)
+    pyplot.close(ax.figure)
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    np.testing.assert_array_equal(lines["Data"], shown.data[shown.data > 0])
+    np.testing.assert_array_equal(lines["Fit"][::2], shown.signal + shown.background)
+    np.testing.assert_array_equal(lines["Signal"][::2], shown.signal)
+    np.testing.assert_array_equal(ax.figure.axes[1].lines[-1].get_ydata(), shown.pull)
+    assert (ax.get_title("left"), ax.get_ylabel()) == ("ee, 3095.5 MeV", "Events / 0.01")
+    assert "χ²/ndf = 14.0/12.5" in ax.texts[0].get_text()
+
+
+def test_the_efficiency_is_drawn_for_one_point_or_for_all(ax):
+    result = records.from_events()
+    curves = [list(curve.efficiency) for curve in result.efficiency_curves["ee"]]
+    assert [list(line.get_ydata()) for line in plot.efficiency(result, ax=ax).lines] == curves
+    one = plot.efficiency(result, "ee", 4, Figure().add_subplot())
+    assert list(one.lines[0].get_ydata()) == curves[4]
+    assert legend(one) == ["Curve", "Bins", "Mean at the best fit"]
+
+
+def test_a_sheet_puts_each_value_where_its_numbers_say():
+    traces = [sheets.Trace("dot", np.array([20.0]), np.array([3.0]))]
+    panels = [sheets.Panel(f"panel {i}", [], (10, 30), (0, 4), traces) for i in range(6)]
+    ax = sheets.fill_sheet(Figure(), panels, {"dot": {"label": "Dot"}}, ("", "", ""))
+    across, upright = (
+        [text.get_position() for text in ax.texts if text.get_text() == it] for it in ("20", "3")
+    )
+    expected = [(x, y) for (x, _), (_, y) in zip(across, upright, strict=True)]
+    assert len(set(expected)) == 6
+    np.testing.assert_allclose(ax.lines[0].get_xydata()[::2], expected)
+
+
+@pytest.mark.parametrize("scale", ["log", "linear"])
+def test_fixed_ticks_look_like_those_of_matplotlib(scale):
+    images = []
+    with matplotlib.style.context(["default", SAVED_STYLE]):
+        for finish in (fix_ticks, lambda figure: None):
+            figure = empty_figure()
+            line_shapes.fill_figure(figure, measured_view(records.result(), ["ee"]), scale=scale)
+            for ax in figure.axes:
+                ax.set(xlabel="", ylabel="")
+            finish(figure)
+            figure.canvas.draw()
+            images.append(np.array(figure.canvas.buffer_rgba(), dtype=int))
+    assert np.abs(images[0] - images[1]).max() < 30  # of 255: only the order of drawing differs

@@ -8,7 +8,7 @@ import records
 from scanfit import redrawing
 from scanfit.errors import InputError
 from scanfit.redrawing import write_report
-from scanfit.reporting.plots import gallery
+from scanfit.reporting.plots import gallery, second_core, sheets
 
 
 class Page(HTMLParser):
@@ -94,6 +94,18 @@ class TestFolders:
         assert str(tmp_path) not in text
         assert "Pull mean" not in text
 
+    def test_the_results_include_the_variations_of_this_fit_alone(self, tmp_path):
+        records.variations().save(tmp_path)
+        records.result().save(tmp_path, plots=True)
+        text = Page(tmp_path).text
+        assert text.count("Syst. with var.") == 1
+        assert "Errors from the variations" in text
+        assert "These errors do not include the variations" in text
+        records.result(method="likelihood").save(tmp_path, plots=True)
+        text = Page(tmp_path).text
+        assert "Left out: variations: they were made with the method chi2" in text
+        assert "with var." not in text
+
     def test_a_folder_of_studies_follows_the_newest(self, tmp_path):
         records.profile(fingerprint="old").save(tmp_path)
         os.utime(tmp_path / "profile-mass.json", (0, 0))
@@ -149,3 +161,25 @@ class TestFolders:
         (tmp_path / "result.json").write_text("{")
         with pytest.raises(InputError, match=r"result\.json: it is damaged"):
             write_report(tmp_path)
+
+
+def test_every_spectrum_and_efficiency_curve_is_on_a_sheet(tmp_path, monkeypatch):
+    monkeypatch.setattr(sheets, "MOST_PANELS", 7)
+    headings = {}
+
+    def rendered(figure, find_margins):
+        headings[len(headings)] = [
+            it.get_text() for it in figure.axes[0].texts if it.get_text().endswith(" MeV")
+        ]
+        return b"png", b"pdf"
+
+    monkeypatch.setattr(gallery, "rendered", rendered)
+    monkeypatch.setattr(second_core, "has_free_core", lambda: False)
+    records.from_events().save(tmp_path, plots=True)
+    assert {"spectra-ee", "spectra-ee.2", "efficiency-ee", "efficiency-ee.2"} <= set(drawn(tmp_path))
+    in_order = [f"{energy:g} MeV" for energy in sorted(records.ENERGIES)]
+    assert [heading for sheet in headings.values() for heading in sheet] == 2 * in_order
+    page = Page(tmp_path)
+    assert page.tags.count("img") == len(headings)
+    for words in ("ee: shape parameters", "3.5200", "slope value", "ee: yields and limits", "Bare σ", "∞"):
+        assert words in page.text

@@ -25,7 +25,7 @@ def contents(directory, path=""):
             yield path + key.GetName(), thing
 
 def cell(entry, name):
-    return entry.GetLeaf(name).GetValueString() if name == "name" else str(getattr(entry, name))
+    return entry.GetLeaf(name).GetValueString() if name in ("name", "group") else str(getattr(entry, name))
 
 def described(thing):
     about = {"class": thing.ClassName(), "title": thing.GetTitle()}
@@ -49,6 +49,8 @@ def described(thing):
         if thing.InheritsFrom("TGraph"):
             getters = (thing.GetPointX, thing.GetPointY, thing.GetErrorX, thing.GetErrorY)
             about["values"] = [[get(i) for i in range(thing.GetN())] for get in getters]
+            sides = (thing.GetErrorYlow, thing.GetErrorYhigh)
+            about["sides"] = [[get(i) for i in range(thing.GetN())] for get in sides]
         else:
             bins = range(1, thing.GetNbinsX() + 1)
             about["labels"] = [thing.GetXaxis().GetBinLabel(i) for i in bins]
@@ -83,7 +85,7 @@ def seen(tmp_path_factory):
 @needs_root
 def test_root_has_no_complaint(seen):
     assert not re.findall(r"(?im)^.*(?:warning in|error|break \*).*$", seen["printed"])
-    assert len([name for name in seen if name.endswith(".root")]) == 13
+    assert len([name for name in seen if name.endswith(".root")]) == 17
 
 
 @needs_root
@@ -231,3 +233,54 @@ def test_a_result_converts_to_histograms():
 )
 def test_labels_in_roots_dialect(label, expected):
     assert root_label("name", label) == expected
+
+
+@needs_root
+def test_root_reads_two_sided_errors_beside_the_symmetric_ones(seen):
+    ee, file = records.from_events().channels["ee"], seen["from events/result.root"]
+    assert file["channels/ee/data"]["class"] == "TGraphErrors"
+    assert file["channels/ee/data"]["values"][3] == list(ee.error)
+    for key, divisor in ("data_asymmetric", 1), ("born_asymmetric", ee.correction):
+        graph = file[f"channels/ee/{key}"]
+        assert graph["class"] == "TGraphAsymmErrors"
+        np.testing.assert_allclose(
+            graph["values"][:3], [ee.energy, ee.cross_section / divisor, ee.energy_error]
+        )
+        np.testing.assert_allclose(graph["sides"], [ee.error_down / divisor, ee.error_up / divisor])
+    assert "channels/ee/data_asymmetric" not in seen["results/result.root"]
+
+
+@needs_root
+def test_root_reads_the_yields_spectra_and_efficiencies(seen):
+    result = records.from_events()
+    file = {key.removeprefix("channels/ee/"): it for key, it in seen["from events/result.root"].items()}
+    for key in ("events", "significance", "bare_limit", "efficiency_correction_error", "vacuum_factor"):
+        assert [float(row[key]) for row in file["points"]["rows"]] == list(
+            getattr(result.channels["ee"], key)
+        )
+    shown = result.spectra["ee"].points[3]
+    assert float(file["points"]["rows"][3]["spectrum_chi2"]) == shown.chi2
+    for kind, values in {
+        "data": shown.data,
+        "fit": shown.signal + shown.background,
+        "pull": shown.pull,
+    }.items():
+        assert np.ravel(file[f"spectra/{kind}_3"]["values"]).tolist() == list(values)
+    np.testing.assert_allclose(file["spectra/data_3"]["errors"], shown.error)
+    assert "3095.5 MeV" in file["spectra/data_3"]["title"]
+    slope = file["shape_parameters"]["rows"][-1]
+    assert (slope["name"], slope["point"], slope["value"]) == ("slope", "9", "1.0")
+    assert file["efficiency/curve_2"]["values"][1] == list(result.efficiency_curves["ee"][2].efficiency)
+    assert file["born_shape"]["values"][1] == list(result.born_shapes["ee"].value)
+    assert file["bare"]["values"][1] == list(result.channels["ee"].bare_cross_section)
+
+
+@needs_root
+def test_root_reads_the_variations(seen):
+    file = seen["variations/variations.root"]
+    wide = file["variations"]["rows"][2]
+    assert (wide["name"], wide["group"], wide["mass"]) == ("wide", "window", "-0.03")
+    assert float(file["total"]["rows"][0]["error"]) == pytest.approx(0.05)
+    assert float(file["point_total/ee"]["rows"][0]["error"]) == pytest.approx(0.5)
+    assert "INCOMPLETE" not in file["total"]["title"]
+    assert "INCOMPLETE" in seen["failed variations/variations.root"]["total"]["title"]

@@ -2,7 +2,11 @@
 
 import math
 
+import numpy as np
+
+from scanfit.arrays import Array
 from scanfit.results.fit import Estimate, Result
+from scanfit.results.points import ChannelResult
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
 from scanfit.results.variations import Variations
 
@@ -14,6 +18,22 @@ _SAME_VALUE = 0.05  # of the parameter's error
 def estimates_of(result: Result) -> dict[str, Estimate]:
     """The parameters of a result by name, and after them its derived quantities."""
     return {**result.parameters, **result.derived}
+
+
+def two_sides(channel: ChannelResult) -> Array | None:
+    """(2, points): the errors down and up, if the channel has two-sided errors."""
+    if channel.error_down is None or channel.error_up is None:
+        return None
+    return np.array([channel.error_down, channel.error_up])
+
+
+def born_two_sides(channel: ChannelResult) -> Array | None:
+    """The same for the Born cross sections, if it has them too."""
+    sides = two_sides(channel)
+    if sides is None or channel.correction is None:
+        return None
+    born_sides: Array = sides / np.where(channel.correction != 0, np.abs(channel.correction), np.nan)
+    return born_sides
 
 
 def fingerprint_of(record: Result | Study) -> str:

@@ -19,6 +19,7 @@ from scanfit.errors import InputError
 from scanfit.results.check import Check
 from scanfit.results.fit import KINDS, Result
 from scanfit.results.points import Nuisance, Uncertainty
+from scanfit.results.spectra import Spectra
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
 from scanfit.results.variations import Variation, Variations
 from scanfit.units import IN_MEV, IN_NB
@@ -220,11 +221,16 @@ def _misfit(record: object) -> str | None:
     if isinstance(record, Result):
         sources = {source for shares in record.budget.values() for source in shares}
         sources.update(*(channel.uncertainties for channel in record.channels.values()))
+        points = {name: len(channel.rows) for name, channel in record.channels.items()}
         fits = {
             "covariance": record.covariance.shape == (len(record.free),) * 2,
             "sources": all(record.sources.get(source) in KINDS for source in sources),
             "budget": record.budget.keys() <= {*record.parameters, *record.derived},
             "channels": bool(record.channels),
+            "spectra": all(len(it.points) == points.get(name) for name, it in record.spectra.items()),
+            "efficiency_curves": all(
+                len(it) == points.get(name) for name, it in record.efficiency_curves.items()
+            ),
             "units": record.units.energy in IN_MEV and record.units.cross_section in IN_NB,
             "nuisances": all(
                 scan in record.scans and len(shifts) == len(record.scans[scan].rows)
@@ -239,6 +245,9 @@ def _misfit(record: object) -> str | None:
             for name, variation in record.variations.items()
             for channel, shifts in variation.point_shifts.items()
         }
+    elif isinstance(record, Spectra):
+        fits = {name: len(it.values) == len(record.points) for name, it in record.parameters.items()}
+        fits["bins"] = all(len(it.data) for it in record.points)
     elif isinstance(record, Variation):
         fits = {"kind": record.kind in ("systematic", "check")}
     elif isinstance(record, Contour):

@@ -19,6 +19,7 @@ _AUTOSCALE = -1111.0
 _NO_STATISTICS_BOX = 1 << 9
 _TOBJECT = struct.pack(">HII", 1, 0, 0x03000000)
 _NULL = bytes(4)
+_GRAPH_CLASSES = {0: "TGraph", 2: "TGraphErrors", 4: "TGraphAsymmErrors"}  # by the number of errors
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class RootObject(uproot.model.Model):  # type: ignore[misc]
 
 
 def graph(titles: Sequence[str], x: Array, y: Array, look: Look, errors: Sequence[Array] = ()) -> RootObject:
-    """A TGraph, or with errors a TGraphErrors. Points that are not finite are left out.
+    """A TGraph, a TGraphErrors or a TGraphAsymmErrors. Points that are not finite are left out.
 
     Parameters
     ----------
@@ -72,7 +73,7 @@ def graph(titles: Sequence[str], x: Array, y: Array, look: Look, errors: Sequenc
     look
         How a plain Draw() shows it.
     errors
-        Nothing, or the errors (n,) in x and in y.
+        Nothing, the errors (n,) in x and in y, or those to the left, to the right, down and up.
 
     Returns
     -------
@@ -102,7 +103,7 @@ def graph(titles: Sequence[str], x: Array, y: Array, look: Look, errors: Sequenc
         )
         return _versioned(3, plain, arrays(*errors)) if errors else plain
 
-    return RootObject("TGraphErrors" if errors else "TGraph", titles[0], _GRAPH_STREAMERS, body)
+    return RootObject(_GRAPH_CLASSES[len(errors)], titles[0], _GRAPH_STREAMERS, body)
 
 
 def symmetric_matrix(title: str, matrix: Array) -> RootObject:
@@ -234,6 +235,7 @@ _CHECKSUMS = {
     "TAttMarker": 0x291D8BEC,
     "TGraph": 0xB932984F,
     "TGraphErrors": 0xBDADB119,
+    "TGraphAsymmErrors": 0x206D5315,
     "TMatrixTBase<double>": 0x8B1AC221,
 }
 # C++ type -> the class that describes such a member, ROOT's code for the type, and its size in memory
@@ -291,6 +293,12 @@ _GRAPH_STREAMERS = (
         "double fMinimum, double fMaximum, TString fOption",
     ),
     _streamer("TGraphErrors", 3, {"TGraph": 5}, "double* fEX, double* fEY"),
+    _streamer(
+        "TGraphAsymmErrors",
+        3,
+        {"TGraph": 5},
+        "double* fEXlow, double* fEXhigh, double* fEYlow, double* fEYhigh",
+    ),
 )
 _MATRIX_STREAMERS = (
     *_BASIC_STREAMERS,

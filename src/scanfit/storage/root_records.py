@@ -1,6 +1,6 @@
 """What the ROOT file of a result or of a study holds."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,27 +11,22 @@ from scanfit.arrays import Array
 from scanfit.errors import InputError
 from scanfit.results.contents import estimates_of, names_with_pulls
 from scanfit.results.fit import Estimate, Result
-from scanfit.results.labels import quantity_of, with_unit
+from scanfit.results.labels import quantity_of
 from scanfit.results.names import root_keys
 from scanfit.results.points import covariance_parts
 from scanfit.results.studies import Contour, Profile, Solutions, Toys
 from scanfit.results.variations import Variations
-from scanfit.storage.histograms import bin_edges, channel_histograms
+from scanfit.storage.histograms import bin_edges
 from scanfit.storage.root_bytes import Tree, root_file
-from scanfit.storage.root_labels import root_label, root_text
+from scanfit.storage.root_channels import LINE, POINTS, Entries, channel_entries, marked, step_entries
+from scanfit.storage.root_labels import root_label
 from scanfit.storage.root_objects import Axis, Look, graph, histogram, symmetric_matrix
 
 DENSE_POINTS = 1000  # up to here V takes at most 4 MB
 MOST_DENSE_POINTS = 16_000  # ROOT cannot store an object of more than 1 GiB
 
-_RED, _BLUE, _LIGHT_BLUE = 633, 601, 851
-_COMPONENT_COLORS = (_BLUE, 418, 801, 617, 434)
-_POINTS = Look("AP", marker=20)
-_LINE = Look("AL", color=_RED, line_width=2)
 _MAP = Look("COLZ")
 _JUST_BELOW_ZERO = -1e-9  # ROOT leaves a cell of zero blank, unless the scale starts below it
-
-Entries = Iterator[tuple[str, object]]
 
 
 def result_file(result: Result, summary: str, *, dense: bool) -> bytes:
@@ -51,7 +46,7 @@ def result_file(result: Result, summary: str, *, dense: bool) -> bytes:
     bytes
         The whole file.
     """
-    return _file([*_fit(result), *_data_covariance(result, dense)], summary)
+    return _file([*_fit(result, with_steps=True), *_data_covariance(result, dense)], summary)
 
 
 def study_file(study: Profile | Contour | Solutions | Toys | Variations, summary: str) -> bytes:
@@ -120,26 +115,24 @@ def _estimates(title: str, estimates: Mapping[str, Estimate], result: Result) ->
             "lower": _numbers(row.lower for row in rows),
             "upper": _numbers(row.upper for row in rows),
         }
-    return Tree(_marked(title, result), branches)
+    return Tree(marked(title, result), branches)
 
 
-def _marked(title: str, result: Result) -> str:
-    return title if result.valid else f"{title} (FIT NOT VALID)"
-
-
-def _fit(result: Result) -> Entries:
+def _fit(result: Result, *, with_steps: bool) -> Entries:
     yield "parameters", _estimates("Parameters", result.parameters, result)
     yield "derived", _estimates("Derived quantities", result.derived, result)
     yield "covariance", symmetric_matrix("Covariance of the free parameters", result.covariance)
     # A histogram needs a bin, even when no parameter is free.
     correlation = result.correlation if result.free else np.zeros((1, 1))
     axis = Axis("", np.arange(len(correlation) + 1.0), result.free)
-    title = _marked("Correlation of the free parameters", result)
+    title = marked("Correlation of the free parameters", result)
     yield "correlation", histogram(title, [axis, axis], "", correlation, _MAP, limits=(-1, 1))
     if all(channel.chi2 is not None for channel in result.channels.values()):
         yield "chi2_shares", _chi2_shares(result)
     for name, key in root_keys(result.channels).items():
-        yield from _inside(f"channels/{key}", _channel(result, name))
+        yield from _inside(f"channels/{key}", channel_entries(result, name))
+        if with_steps:
+            yield from _inside(f"channels/{key}", step_entries(result, name))
 
 
 def _chi2_shares(result: Result) -> Tree:
@@ -149,54 +142,11 @@ def _chi2_shares(result: Result) -> Tree:
         "points": np.array([len(channel.rows) for channel in channels], dtype=np.int64),
         "chi2": _numbers(channel.chi2 for channel in channels),
     }
-    return Tree(_marked("Each channel's share of chi2", result), branches)
+    return Tree(marked("Each channel's share of chi2", result), branches)
 
 
 def _inside(directory: str, entries: Entries) -> Entries:
     return ((f"{directory}/{key}", entry) for key, entry in entries)
-
-
-def _channel(result: Result, name: str) -> Entries:
-    points, curve = result.channels[name], result.curves.get(name)
-    title = _marked(root_label(name, points.label), result)
-    energy = f"W [{result.units.energy}]"
-    quantity = quantity_of(points, result.units)
-    sigma = root_label("", with_unit(quantity.label, quantity.unit))
-    errors = (points.energy_error, points.error)
-    yield "data", graph((title, energy, sigma), points.energy, points.cross_section, _POINTS, errors)
-    if curve is not None:
-        yield "curve", graph((title, energy, sigma), curve.energy, curve.value, _LINE)
-        if curve.born is not None:
-            yield "born_curve", graph((title, energy, f"Born {sigma}"), curve.energy, curve.born, _LINE)
-        for index, (component, key) in enumerate(root_keys(curve.components).items()):
-            titles = (f"{title}: {root_text(component)}", energy, sigma)
-            look = Look("AL", color=_COMPONENT_COLORS[index % len(_COMPONENT_COLORS)])
-            yield f"components/{key}", graph(titles, curve.energy, curve.components[component], look)
-    yield "pull", graph((title, energy, "Pull"), points.energy, points.pull, _POINTS)
-    if points.correction is not None:
-        titles = (title, energy, "Observed model / Born model")
-        yield "correction", graph(titles, points.energy, points.correction, _POINTS)
-    if points.born_cross_section is not None and points.born_error is not None:
-        titles, errors = (title, energy, f"Born {sigma}"), (points.energy_error, points.born_error)
-        yield "born", graph(titles, points.energy, points.born_cross_section, _POINTS, errors)
-    yield from _overlays(result, name, title, energy, sigma)
-
-
-def _overlays(result: Result, name: str, title: str, energy: str, sigma: str) -> Entries:
-    """A channel's histograms, with the titles of its graphs and of their axes."""
-    overlays = channel_histograms(result, name)
-    for kind, value_title, look in (
-        ("data", sigma, Look("E1 X0", marker=20)),
-        ("fit", sigma, Look("HIST", color=_RED, line_width=2)),
-        ("pull", "Pull", Look("HIST", color=_BLUE, fill=_LIGHT_BLUE)),
-    ):
-        overlay = overlays[kind]
-        axes = [Axis(energy, overlay.axes[0].edges)]
-        values = overlay.values()
-        if kind == "pull" and np.isnan(values).any():
-            # One NaN would keep ROOT from drawing anything of the histogram.
-            values, value_title = np.nan_to_num(values), "Pull (an empty bin has none)"
-        yield f"{kind}_hist", histogram(title, axes, value_title, values, look, overlay.variances())
 
 
 def _data_covariance(result: Result, dense: bool) -> Entries:
@@ -229,7 +179,7 @@ def _covariance_title(result: Result) -> str:
 def _profile(profile: Profile) -> Entries:
     label = root_label(profile.parameter, profile.label)
     titles = (f"Profile of {label} ({profile.method})", label, "#Delta#chi^{2}")
-    yield "profile", graph(titles, profile.values, profile.delta_chi2, _LINE)
+    yield "profile", graph(titles, profile.values, profile.delta_chi2, LINE)
 
 
 def _contour(contour: Contour) -> Entries:
@@ -241,12 +191,12 @@ def _contour(contour: Contour) -> Entries:
         np.max(contour.delta_chi2, where=np.isfinite(contour.delta_chi2), initial=1.0),
     )
     yield "delta_chi2", histogram(title, axes, "", contour.delta_chi2, _MAP, limits=limits)
-    yield "best", graph(("Best fit", x, y), _numbers(contour.best[:1]), _numbers(contour.best[1:]), _POINTS)
+    yield "best", graph(("Best fit", x, y), _numbers(contour.best[:1]), _numbers(contour.best[1:]), POINTS)
     for level, lines in contour.lines.items():
         for number, line in enumerate(lines, 1):
             titles = (f"{level} contour ({contour.method})", x, y)
             key = f"contour_{level.rstrip('%').replace('.', '_')}/line_{number}"
-            yield key, graph(titles, line[:, 0], line[:, 1], _LINE)
+            yield key, graph(titles, line[:, 0], line[:, 1], LINE)
 
 
 def _with_columns(own: dict[str, Any], columns: Mapping[str, Mapping[str, Array]]) -> dict[str, Any]:
@@ -276,7 +226,7 @@ def _solutions(found: Solutions) -> Entries:
     }
     yield "solutions", Tree("Solutions, best first", _with_columns(own, columns))
     for number, result in enumerate(results, 1):
-        yield from _inside(f"solution_{number}", _fit(result))
+        yield from _inside(f"solution_{number}", _fit(result, with_steps=False))
 
 
 def _toy_pulls(toys: Toys) -> dict[str, Array]:

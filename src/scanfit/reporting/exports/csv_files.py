@@ -5,13 +5,14 @@ import io
 from collections.abc import Iterable, Sequence
 
 from scanfit.reporting.tables.published import published_tables
-from scanfit.reporting.tables.table import Cell
+from scanfit.reporting.tables.table import Cell, Table
 from scanfit.results.fit import Result
 from scanfit.results.labels import plain_label, printable, with_unit
 from scanfit.results.variations import Variations
 
 Field = str | float
 Rows = list[list[Field]]
+_IN_WORDS = {"σ": "sigma", "χ²": "chi2", "Δ": "delta ", "1 + δ": "1 + delta"}
 
 
 def csv_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
@@ -29,26 +30,38 @@ def csv_files(result: Result, variations: Variations | None = None) -> dict[str,
     dict
         The text of each file by its name.
     """
-    tables: dict[str, Rows] = {
-        stem: [[_head(cell) for cell in table.header], *map(_fields, table.rows)]
-        for stem, table in published_tables(result, variations).items()
-    }
+    published = published_tables(result, variations, flat=True)
+    tables = {stem: _rows(table) for stem, table in published.items()}
     covariances = zip(result.free, result.covariance.tolist(), strict=True)
     tables["parameter-covariance"] = [
         ["Parameter", *result.free],
         *([name, *row] for name, row in covariances),
     ]
-    if result.approximate_budgets:
-        _add_column(tables["budget"], "Approximate for", " ".join(result.approximate_budgets))
+    if variations:
+        _add_column(tables["parameter-covariance"], "Variations", "not included")
     if not result.valid:
         for rows in tables.values():
             _add_column(rows, "Fit", "NOT VALID")
     tables["fit"] = _verdict(result)
+    if variations:
+        tables["fit"].append(["variations", "complete" if variations.complete else "INCOMPLETE"])
+        tables["fit"] += [["warning", it] for it in variations.warnings if it not in result.warnings]
+    tables["fit"] += [[f"about {stem}", table.caveat] for stem, table in published.items() if table.caveat]
     return {f"{stem}.csv": csv_text(rows) for stem, rows in tables.items()}
 
 
+def _rows(table: Table) -> Rows:
+    rows: Rows = [[_head(cell) for cell in table.header], *map(_fields, table.rows)]
+    for head, text in table.marks.items():
+        _add_column(rows, head, text)
+    return rows
+
+
 def _head(cell: Cell) -> str:
-    return cell.text.replace("σ", "sigma").replace("χ²", "chi2")
+    head = cell.text
+    for symbol, word in _IN_WORDS.items():
+        head = head.replace(symbol, word)
+    return head
 
 
 def _add_column(rows: Rows, head: str, text: str) -> None:

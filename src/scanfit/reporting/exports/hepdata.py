@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,10 +17,13 @@ from scanfit.reporting.exports.hepdata_format import (
     matrix_table,
     table_texts,
     value_node,
+    values_with_errors,
     variable,
 )
-from scanfit.reporting.tables.channels import errors_by_kind
+from scanfit.reporting.exports.hepdata_tables import ERROR_LABELS, paper_tables
 from scanfit.reporting.tables.fit import NOT_VALID, remarks_on, verdict
+from scanfit.reporting.tables.point_errors import errors_by_kind, errors_by_source
+from scanfit.reporting.tables.variations import WITHOUT_VARIATIONS, errors_with_variations, incomplete
 from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Estimate, Result
 from scanfit.results.labels import printable
@@ -50,10 +54,15 @@ def hepdata_files(result: Result, variations: Variations | None = None) -> dict[
     """
     heading = [result.title and f"{result.title}.", verdict(result), f"Fitted with scanfit {__version__}."]
     attachments = [_covariance_in_parts(result)] if _points(result.channels) > MOST_MATRIX_POINTS else []
-    comment = printable(" ".join([*heading, *result.warnings])).strip()
+    warnings = [incomplete(variations), *variations.warnings] if variations else []
+    comment = printable(" ".join([*heading, *dict.fromkeys([*result.warnings, *warnings])])).strip()
     documents = [{"comment": comment} | _resources(attachments)]
     files = {}
-    for table in (*_channel_tables(result), *_covariance_tables(result), *_parameter_tables(result)):
+    tables = [*_channel_tables(result), *_covariance_tables(result), *_parameter_tables(result)]
+    if variations:
+        tables = [replace(it, description=f"{it.description} {WITHOUT_VARIATIONS}") for it in tables]
+        tables += _quoted_table(variations)
+    for table in (*tables, *paper_tables(result, variations)):
         attachments += table.attachments
         texts = table_texts(table)
         for number, text in enumerate(texts, 1):
@@ -103,12 +112,6 @@ def _by_source(uncertainties: Mapping[str, Uncertainty]) -> dict[str, Array]:
     return {source: uncertainty.error for source, uncertainty in uncertainties.items()}
 
 
-def _with_errors(values: Array, errors: Mapping[str, Array]) -> Iterator[Node]:
-    return (
-        value_node(value, {label: errors[label][i] for label in errors}) for i, value in enumerate(values)
-    )
-
-
 def _channel_tables(result: Result) -> Iterator[DataTable]:
     for name, stem in file_stems(result.channels).items():
         yield _channel_table(result, name, stem)
@@ -126,17 +129,17 @@ def _channel_table(result: Result, name: str, stem: str) -> DataTable:
         "measured, with errors by source and without the effect of the energy errors. ENERGY has those "
         f"errors. {fit_head} is the fit."
     )
-    errors, energy_errors = _by_source(channel.uncertainties), _by_source(channel.energy_uncertainties)
+    errors, energy_errors = errors_by_source(result, name), _by_source(channel.energy_uncertainties)
     attachments = []
     born_errors = errors if channel.correction is not None else {}
     if not errors_fit(len(channel.rows), [*errors, *energy_errors, *born_errors]):
         attachments.append(_errors_by_source(channel, head, f"errors-{stem}.csv"))
-        errors = errors_by_kind(channel, result.sources)
+        errors = errors_by_kind(errors, result.sources)
         energy_errors = {"total": channel.energy_error}
         description = description.replace("errors by source", "errors by kind of source")
     dependent = [
-        variable(head, unit, _with_errors(channel.cross_section, errors)),
-        variable("ENERGY", energy_unit, _with_errors(channel.energy, energy_errors)),
+        variable(head, unit, values_with_errors(channel.cross_section, errors)),
+        variable("ENERGY", energy_unit, values_with_errors(channel.energy, energy_errors)),
         variable(fit_head, unit, map(value_node, channel.model)),
     ]
     if channel.correction is not None and channel.born_cross_section is not None:
@@ -144,7 +147,7 @@ def _channel_table(result: Result, name: str, stem: str) -> DataTable:
         with np.errstate(all="ignore"):
             born_errors = {label: error / np.abs(channel.correction) for label, error in errors.items()}
         dependent += [
-            variable(born_head, unit, _with_errors(channel.born_cross_section, born_errors)),
+            variable(born_head, unit, values_with_errors(channel.born_cross_section, born_errors)),
             variable("CORRECTION", "", map(value_node, channel.correction)),
         ]
     energy = variable("SQRT(S)", energy_unit, map(value_node, channel.energy))
@@ -241,3 +244,19 @@ def _parameter_tables(result: Result) -> Iterator[DataTable]:
     if result.free:
         description = "Covariance of the free parameters."
         yield matrix_table("parameter-covariance", description, result.free, "", result.covariance)
+
+
+def _quoted_table(variations: Variations) -> Iterator[DataTable]:
+    result, errors = variations.nominal, errors_with_variations(variations)
+    estimates, values = estimates_of(result), []
+    for name, own in errors.items():
+        parts = {label: own[kind] for kind, label in ERROR_LABELS.items() if kind in own}
+        values.append(value_node(estimates[name].value, parts or own))
+    description = (
+        f"Results, with energies in {result.units.energy} and cross sections in "
+        f"{result.units.cross_section}. The error sys includes the variations. {incomplete(variations)}"
+    )
+    notes = variable("NOTE", "", (value_node(remarks_on(result, name) or "-") for name in errors))
+    if errors:
+        names = variable("PARAMETER", "", map(value_node, errors))
+        yield DataTable("results", description.strip(), [names], [variable("VALUE", "", values), notes])

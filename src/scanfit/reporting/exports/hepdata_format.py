@@ -1,7 +1,7 @@
 """HEPData's YAML format: values, variables and tables, within the limits of its validator."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -65,17 +65,36 @@ def table_texts(table: DataTable) -> list[str]:
     return texts(0, len(table.independent[0]["values"]))
 
 
-def value_node(value: float | str, errors: Mapping[str, float] | None = None) -> Node:
-    """A value that is not a number is a dash, and errors that are all zero are none: HEPData's rules."""
+def value_node(value: float | str, errors: Mapping[str, float | Sequence[float]] | None = None) -> Node:
+    """A value that is not a number is a dash, and errors that are all zero are none: HEPData's rules.
+
+    An error is a number, or a pair of positive numbers for down and up.
+    """
     if isinstance(value, str):
         return {"value": value}
     if not math.isfinite(value):
         return {"value": "-"}
-    known = {label: float(error) for label, error in (errors or {}).items() if math.isfinite(error)}
-    listed = [{"symerror": error, "label": printable(label)} for label, error in known.items()]
-    return {"value": value if type(value) is int else float(value)} | (
-        {"errors": listed} if any(known.values()) else {}
+    node: Node = {"value": value if type(value) is int else float(value)}
+    if not errors:
+        return node
+    pairs = {label: it if isinstance(it, Sequence) else (it, it) for label, it in errors.items()}
+    known = {label: (down, up) for label, (down, up) in pairs.items() if math.isfinite(down + up)}
+    if any(map(any, known.values())):
+        node["errors"] = [_error_node(*sides) | {"label": printable(label)} for label, sides in known.items()]
+    return node
+
+
+def _error_node(down: float, up: float) -> Node:
+    return (
+        {"symerror": float(up)} if down == up else {"asymerror": {"minus": -float(down), "plus": float(up)}}
     )
+
+
+def values_with_errors(values: Array, errors: Mapping[str, Array]) -> Iterator[Node]:
+    """A node for each value. Each error has the shape (points,), or (2, points) for down and up."""
+    by_point = {label: error.T.tolist() for label, error in errors.items()}
+    for point, value in enumerate(values):
+        yield value_node(value, {label: error[point] for label, error in by_point.items()})
 
 
 def variable(name: str, unit: str, values: Iterable[Node]) -> Node:

@@ -1,19 +1,27 @@
 """A result's tables as LaTeX: a file a table to `\\input`, and a document that shows them all."""
 
 import re
+import textwrap
+from collections.abc import Sequence
 
 from scanfit.reporting.exports.latex_text import escaped, typeset
 from scanfit.reporting.tables.fit import NOT_VALID, verdict
 from scanfit.reporting.tables.published import published_tables
 from scanfit.reporting.tables.table import Cell, Table
 from scanfit.results.fit import Result
+from scanfit.results.labels import runs_of
 from scanfit.results.variations import Variations
 
-MOST_ROWS = 40  # on a page; a longer table is a longtable
-MOST_PARAMETERS = 7  # side by side in the budget
+MOST_ROWS = 30  # fit on a page of tables.tex, with their heading; a longer table is a longtable
+# Widths are estimated in digits, of which a line of tables.tex holds 164.
+_LINE_WIDTH = 155
+_GAP = 2.6  # between two columns
+_WIDE_LETTER = 1.6  # a capital, a sign or a letter of a formula
+_POWER_WIDTH = 7  # of × 10 and its exponent
+_SHORTEST_CAVEAT_LINE = 60  # a narrow table is widened to this
 
-_SIGNS = {None: "", "± ": r"\pm ", "≈ ": r"\approx "}
-_NUMBER = re.compile(r"([±≈] )?([-+]?[\d.]+)(?:e([-+]?\d+))?")
+_SIGNS = {None: "", "± ": r"\pm ", "≈ ": r"\approx ", "< ": "< "}
+_NUMBER = re.compile(r"([±≈<] )?([-+]?[\d.]+)(?:e([-+]?\d+))?")
 
 
 def latex_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
@@ -33,10 +41,11 @@ def latex_files(result: Result, variations: Variations | None = None) -> dict[st
     """
     files, body = {}, []
     for stem, table in published_tables(result, variations).items():
-        files[f"{stem}.tex"] = _table_file(table, result.valid, split=stem == "budget")
+        files[f"{stem}.tex"] = _table_file(table, result.valid)
         if table.rows:
             heading = escaped(table.title) + (f": {_cell(table.about)}" if table.about else "")
             body += [rf"\subsection*{{{heading}}}", rf"\input{{{stem}.tex}}", "", escaped(table.note), ""]
+    more_warnings = [it for it in variations.warnings if it not in result.warnings] if variations else []
     lines = [
         r"\documentclass{article}",
         r"\usepackage[a4paper,landscape,margin=15mm]{geometry}",
@@ -47,6 +56,7 @@ def latex_files(result: Result, variations: Variations | None = None) -> dict[st
         escaped(verdict(result)),
         "",
         *(rf"\textbf{{Warning:}} {escaped(warning)}\par" for warning in result.warnings),
+        *(rf"\textbf{{Warning:}} {escaped(warning)}\par" for warning in more_warnings),
         r"\small",
         *body,
         r"\end{document}",
@@ -57,6 +67,8 @@ def latex_files(result: Result, variations: Variations | None = None) -> dict[st
 def _cell(cell: Cell) -> str:
     if cell.label:
         return typeset(cell.label)
+    if cell.errors:
+        return _with_errors(cell)
     if cell.number is None or not (number := _NUMBER.fullmatch(cell.text)):
         return escaped(cell.text)
     sign, digits, exponent = number.groups()
@@ -64,25 +76,56 @@ def _cell(cell: Cell) -> str:
     return "$" + _SIGNS[sign] + digits + power + "$"
 
 
-def _table_file(table: Table, valid: bool, *, split: bool) -> str:
+def _with_errors(cell: Cell) -> str:
+    text = cell.text
+    for up, *down in cell.errors:
+        text += f"{{}}^{{+{up}}}_{{-{down[0]}}}" if down else rf" \pm {up}"
+    return rf"$({text}) \times 10^{{{cell.power}}}$" if cell.power else f"${text}$"
+
+
+def _table_file(table: Table, valid: bool) -> str:
     preface = "% Written by scanfit. Needs the packages amsmath, booktabs and longtable.\n"
     if not table.rows:
         return f"{preface}% This table has no rows.\n"
-    shown = table.without_empty_columns()
-    parts = [shown]
-    if split:
-        columns = range(2, len(shown.header))
-        parts = [
-            shown.part([0, 1, *columns[i : i + MOST_PARAMETERS]])
-            for i in range(0, len(columns), MOST_PARAMETERS)
-        ]
-    return preface + "\n\\medskip\n\n".join(_tabular(part, valid) for part in parts)
+    return preface + "\n\\medskip\n\n".join(
+        _tabular(part, valid) for part in _parts(table.without_empty_columns())
+    )
+
+
+def _width(cell: Cell) -> float:
+    """About how many digits wide a cell is printed."""
+    text = "".join(run.text for run in runs_of(cell.label)) if cell.label else cell.text
+    text += "".join(f" ± {sides[0]}" for sides in cell.errors)
+    has_power = cell.power or (cell.number is not None and "e" in text)
+    width = sum(1 if letter in " .0123456789" or letter.islower() else _WIDE_LETTER for letter in text)
+    return width + (_POWER_WIDTH if has_power else 0)
+
+
+def _widths(table: Table) -> list[float]:
+    return [_GAP + max(map(_width, column)) for column in zip(table.header, *table.rows, strict=True)]
+
+
+def _parts(table: Table) -> list[Table]:
+    """A table that is too wide for the page goes on below, with its first columns repeated."""
+    widths, first = _widths(table), list(range(table.repeated))
+    groups = [list(first)]
+    for column in range(table.repeated, len(widths)):
+        is_full = sum(widths[it] for it in groups[-1]) + widths[column] > _LINE_WIDTH
+        if table.repeated and is_full and groups[-1] != first:
+            groups.append(list(first))
+        groups[-1].append(column)
+    return [table.part(columns) for columns in groups]
+
+
+def _caveat_lines(table: Table) -> list[str]:
+    width = min(max(sum(_widths(table)), _SHORTEST_CAVEAT_LINE), _LINE_WIDTH)
+    return textwrap.wrap(table.caveat, int(width))
 
 
 def _tabular(table: Table, valid: bool) -> str:
     environment = "tabular" if len(table.rows) <= MOST_ROWS else "longtable"
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-    header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in (table.header, *table.rows))
+    header, *rows = (" & ".join(map(_cell, row)) + _row_end(row) for row in (table.header, *table.rows))
     warning = _across(table, rf"\textbf{{{NOT_VALID}}}")
     lines = [
         rf"\begin{{{environment}}}{{{alignment}}}",
@@ -92,10 +135,15 @@ def _tabular(table: Table, valid: bool) -> str:
         r"\midrule" + (r" \endhead" if environment == "longtable" else ""),
         *rows,
         r"\bottomrule",
-        *([_across(table, escaped(table.caveat))] if table.caveat else []),
+        *(_across(table, rf"\footnotesize {escaped(line)}") for line in _caveat_lines(table)),
         rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _row_end(row: Sequence[Cell]) -> str:
+    """Two-sided errors need some room, or they touch those of the next row."""
+    return r" \\[2pt]" if any(len(sides) > 1 for cell in row for sides in cell.errors) else r" \\"
 
 
 def _across(table: Table, text: str) -> str:

@@ -6,12 +6,23 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scanfit.reporting.plots import errors, interference, line_shapes, studies, style
+from scanfit.reporting.plots import (
+    efficiencies,
+    errors,
+    interference,
+    line_shapes,
+    sheets,
+    spectra,
+    studies,
+    style,
+)
 from scanfit.reporting.plots.rendering import empty_figure, rendered
 from scanfit.reporting.plots.second_core import shared_map
 from scanfit.reporting.plots.views import View, born_view, has_born_values, measured_view, processes
@@ -25,13 +36,17 @@ _TOYS_IN_A_ROW = 3
 
 @dataclass(frozen=True)
 class Picture:
-    """One plot: the name of its files without the ending, its caption, its size and its bytes."""
+    """One plot: the name of its files without the ending, its caption, its size and its bytes.
+
+    `section` is its place in the report of a fit.
+    """
 
     stem: str
     caption: str
     inches: tuple[float, float]
     png: bytes
     pdf: bytes
+    section: str = "plots"
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,7 @@ class _Plan:
     caption: str
     fill: Callable[[Figure], object]
     has_margins: bool = False
+    section: str = "plots"
 
 
 Plans = Iterator[_Plan]
@@ -85,9 +101,8 @@ def _picture(plan: _Plan) -> Picture:
     figure = empty_figure()
     plan.fill(figure)
     width, height = figure.get_size_inches()
-    return Picture(
-        plan.stem, plan.caption, (width, height), *rendered(figure, find_margins=not plan.has_margins)
-    )
+    png, pdf = rendered(figure, find_margins=not plan.has_margins)
+    return Picture(plan.stem, plan.caption, (width, height), png, pdf, plan.section)
 
 
 def _one_panel(
@@ -115,8 +130,26 @@ def _line_shape_plans(result: Result) -> Plans:
             yield plan(f"born-{stem}", f"Born values and Born term of {listed}", born_view(result, names))
 
 
+def _sheet_plans(result: Result) -> Plans:
+    """The spectra and the efficiency curves, in order of energy and in as many sheets as they need."""
+    kinds = (
+        ("spectra", "Spectra", result.spectra, spectra.fill_figure),
+        ("efficiency", "Efficiency curves", result.efficiency_curves, efficiencies.fill_figure),
+    )
+    for (kind, title, of_channels, fill), (name, stem) in product(kinds, file_stems(result.channels).items()):
+        if name in of_channels:
+            order = np.argsort(result.channels[name].energy, kind="stable").tolist()
+            parts = [order[i : i + sheets.MOST_PANELS] for i in range(0, len(order), sheets.MOST_PANELS)]
+            for number, points in enumerate(parts, 1):
+                ending = f".{number}" if number > 1 else ""  # no channel's stem has a dot
+                caption = f"{title} of {name}" + (f", sheet {number} of {len(parts)}" if parts[1:] else "")
+                of_points = partial(fill, result=result, name=name, points=points)
+                yield _Plan(f"{kind}-{stem}{ending}", caption, of_points, has_margins=True, section=kind)
+
+
 def _fit_plans(result: Result) -> Plans:
     yield from _line_shape_plans(result)
+    yield from _sheet_plans(result)
     if len(chi2_parts(result)[0]) > 1:
         fill = _one_panel(partial(errors.chi2_shares, result), errors.chi2_shares_size(result))
         yield _Plan("chi2-shares", "Each channel's share of the χ²", fill)
@@ -125,7 +158,7 @@ def _fit_plans(result: Result) -> Plans:
         yield _Plan("correlation", "Correlations of the free parameters", fill)
     if errors.variance_shares(result):
         fill = _one_panel(partial(errors.budget, result), errors.budget_size(result))
-        yield _Plan("budget", "Error budget", fill)
+        yield _Plan("budget", "Error budget", fill, section="budget")
     for name, stem in file_stems(result.scans).items():
         if result.scans[name].energy_error.any():
             fill = _one_panel(partial(errors.energy_shifts, result, name))

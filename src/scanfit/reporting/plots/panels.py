@@ -9,12 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
 from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
 
 from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError
 from scanfit.reporting.plots import style
 from scanfit.reporting.plots.ranges import Range, energy_range, padded, suits_log_scale
 from scanfit.reporting.plots.views import Series, View
+from scanfit.results.contents import two_sides
 from scanfit.results.labels import with_unit
 from scanfit.results.points import ChannelResult, Curve
 
@@ -25,7 +27,6 @@ _LOG_MARGINS, _LINEAR_MARGINS = (0.06, 0.1), (0.08, 0.14)  # below and above; th
 # Any lower, and the frame would cut its marker in half.
 _NEAR_ZERO = (0.02, 0.3)
 _SAME_CURVE = 0.01  # relative; about the width of a line, and more than a curve's grid costs
-_LEAST_PULL_RANGE = 3.2  # shows the band of ±2 with room around it
 
 Holding = Literal["points", "curves", "components"]
 Entries = list[tuple[Artist | tuple[Artist, ...], str]]
@@ -97,11 +98,9 @@ def draw_legend(ax: Axes, entries: Entries, **look: Any) -> None:
 def draw_pulls(ax: Axes, view: View) -> None:
     """The pulls of a view's points, over bands of one and two standard deviations."""
     pulls = style.finite(*(channel.pull for channel in view.channels))
-    reach = max(_LEAST_PULL_RANGE, 1.2 * np.abs(pulls).max(initial=0))
+    reach = max(style.LEAST_PULL_RANGE, 1.2 * np.abs(pulls).max(initial=0))
     if len(pulls):
-        ax.axhspan(-2, 2, color=style.BAND, alpha=0.5, linewidth=0, zorder=0)
-        ax.axhspan(-1, 1, color=style.BAND, linewidth=0, zorder=0)
-        ax.axhline(0, color=style.RED, linewidth=0.8)
+        style.pull_bands(ax)
     else:
         style.say_in_the_middle(ax, "No pull is defined")
     for channel in view.channels:
@@ -109,7 +108,7 @@ def draw_pulls(ax: Axes, view: View) -> None:
     ax.set_ylim(-reach, reach)
     ax.set_ylabel("Pull", loc="center")
     style.whole_numbers(ax, "y", 4)
-    ax.set_yticks([], minor=True)
+    ax.yaxis.set_minor_locator(NullLocator())
     if len(ax.get_shared_x_axes().get_siblings(ax)) == 1:
         ax.set_xlim(energy_range(view.channels))
     _energy_axis(ax, view)
@@ -120,7 +119,7 @@ def draw_points(ax: Axes, points: ChannelResult) -> Any:
     markers = _markers(points)
     bars = {"elinewidth": 1.0 if len(points.rows) < _CROWDED else 0.3, **markers}
     energy_error = points.energy_error if points.energy_error.any() else None
-    data = ax.errorbar(points.energy, points.cross_section, points.error, energy_error, **bars)
+    data = ax.errorbar(points.energy, points.cross_section, _error_bars(points), energy_error, **bars)
     if ax.get_yscale() == "log":
         # A point at or near zero has no place on this axis, so it is marked at the lower edge.
         lost = points.energy[points.cross_section < ax.get_ylim()[0]]
@@ -143,7 +142,8 @@ def draw_frame(
     for curve in curves:
         lines = [curve.value, *(curve.components.values() if with_components else ())]
         fitted += [line[_within(curve.energy, shown)] for line in lines]
-    heights = style.finite(values - errors, values + errors, *fitted)
+    down, up = np.hstack([_error_bars(channel)[:, mask] for channel, mask in inside])
+    heights = style.finite(values - down, values + up, *fitted)
     # A value below its own error says only that the truth is below about that error.
     resolved = style.finite(np.maximum(values, errors))
     if scale == "log" and np.any(resolved > 0):
@@ -160,6 +160,12 @@ def draw_frame(
     _energy_axis(ax, view)
     title = with_unit(view.quantity.label, view.quantity.unit)
     ax.set_ylabel(style.label_text(title, title))
+
+
+def _error_bars(points: ChannelResult) -> Array:
+    """(2, points): down and up."""
+    sides = two_sides(points)
+    return np.array([points.error, points.error]) if sides is None else sides
 
 
 def _markers(points: ChannelResult) -> dict[str, Any]:

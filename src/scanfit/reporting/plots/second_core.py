@@ -9,6 +9,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import NoReturn, TypeVar
 
 Task = TypeVar("Task")
@@ -20,9 +21,16 @@ _FEWEST_TASKS = 3  # the copy loads the fonts again, which takes as long as one 
 _LEAST_PATIENCE_SECONDS = 5.0
 
 
-def has_second_core() -> bool:
-    """Whether a copy of this process is safe, which it is only on Linux, and has a core to run on."""
-    return sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+def has_free_core() -> bool:
+    """Whether a core is idle that this process may use. A copy is safe only on Linux."""
+    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2:
+        return False
+    try:
+        # The fourth word is "running/all", and counts this process too.
+        running = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[0])
+    except (OSError, ValueError, IndexError):
+        return False
+    return running < (os.cpu_count() or 1)
 
 
 def shared_map(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Outcome]:
@@ -40,7 +48,7 @@ def shared_map(function: Callable[[Task], Outcome], tasks: Sequence[Task]) -> li
     list
         As `[function(task) for task in tasks]`.
     """
-    if len(tasks) < _FEWEST_TASKS or not has_second_core():
+    if len(tasks) < _FEWEST_TASKS or not has_free_core():
         return [function(task) for task in tasks]
     ours, theirs = tasks[::2], tasks[1::2]
     reading, writing = os.pipe()

@@ -16,6 +16,7 @@ from scanfit.errors import InputError, nearest
 from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Result
 from scanfit.results.labels import printable, split_math
+from scanfit.units import Units
 
 Entry = TypeVar("Entry")
 
@@ -28,6 +29,7 @@ BLUE, ORANGE, RED, GREY = COLORS[:4]
 BAND = "#e6e9e9"
 DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))
 LINE_STYLES: tuple[Any, ...] = ("-", *DASHES)
+LEAST_PULL_RANGE = 3.2  # shows the band of ±2 with room around it
 USUAL_SIZE = (6.4, 4.8)  # inches
 LONGEST_TEXT = 40  # characters; a longer name would push the axes out of the figure
 _PLAIN_POWERS = (-4, 6)  # between these powers of ten, tick labels are written out
@@ -46,7 +48,11 @@ SAVED_STYLE: dict[str, Any] = {
     "legend.borderpad": 0.3,
     "legend.labelspacing": 0.3,
     **{f"{axis}tick.major.size": 6 for axis in "xy"},
+    "xtick.major.pad": 6,
+    "ytick.major.pad": 3.5,
     **{f"{axis}tick.minor.size": 3 for axis in "xy"},
+    **{f"{axis}tick.major.width": 0.8 for axis in "xy"},
+    **{f"{axis}tick.minor.width": 0.6 for axis in "xy"},
 }
 
 
@@ -80,6 +86,27 @@ def chosen(what: str, name: str | None, known: Mapping[str, Entry]) -> tuple[str
     if name not in known:
         raise InputError(f"there is no {what} {name!r}{nearest(name, known)}")
     return name, known[name]
+
+
+def chosen_point(point: int, count: int) -> int:
+    """The place of a point in the lists of a channel that has `count` points."""
+    if not isinstance(point, int | np.integer) or not -count <= point < count:
+        raise InputError(
+            f"a point is given by its place in the channel, from 0 to {count - 1}, so not {point!r}"
+        )
+    return point
+
+
+def energy_text(energy: float, units: Units) -> str:
+    """A point's energy as a heading."""
+    return f"{energy:.7g} {units.energy}"
+
+
+def pull_bands(ax: Axes) -> None:
+    """Bands of one and of two standard deviations around 0."""
+    ax.axhspan(-2, 2, color=BAND, alpha=0.5, linewidth=0, zorder=0)
+    ax.axhspan(-1, 1, color=BAND, linewidth=0, zorder=0)
+    ax.axhline(0, color=RED, linewidth=0.8)
 
 
 def new_figure(size: tuple[float, float]) -> Figure:

@@ -8,6 +8,7 @@ import numpy as np
 
 from scanfit.errors import InputError
 from scanfit.reporting.plots import style
+from scanfit.results.contents import born_two_sides
 from scanfit.results.fit import Result
 from scanfit.results.labels import quantity_of
 from scanfit.results.points import ChannelResult, Curve, Observable
@@ -135,6 +136,8 @@ def _born_series(measured: Series) -> Series:
         model = unknown if points.correction is None else points.model / points.correction
     error = unknown if points.born_error is None else points.born_error
     born_points = replace(points, cross_section=points.born_cross_section, error=error, model=model)
+    if (sides := born_two_sides(points)) is not None:
+        born_points = replace(born_points, error_down=sides[0], error_up=sides[1])
     if curve is None or curve.born is None:
         return Series(measured.name, born_points, None)
     return Series(measured.name, born_points, Curve(curve.energy, curve.born, np.zeros_like(curve.born), {}))

@@ -7,9 +7,11 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.reporting.rounding import Rounding, fixed, plain
-from scanfit.reporting.tables.kinds import KIND_HEADS, kinds_in
-from scanfit.reporting.tables.number_cells import count_cell, error_cell, sigma_cell, value_cell
+from scanfit.reporting.tables.kinds import KIND_HEADS
+from scanfit.reporting.tables.number_cells import count_cell, error_cell, sigma_cell, signed_cell, value_cell
+from scanfit.reporting.tables.point_errors import errors_by_kind
 from scanfit.reporting.tables.table import EMPTY, Cell, Table, cells
+from scanfit.results.contents import born_two_sides, two_sides
 from scanfit.results.fit import Result
 from scanfit.results.labels import plain_label, with_unit
 from scanfit.results.points import ChannelResult, Observable
@@ -31,7 +33,8 @@ def energy_head(units: Units) -> str:
     return f"W [{units.energy}]"
 
 
-def _quantity(channel: ChannelResult, units: Units) -> Observable:
+def quantity_in_tables(channel: ChannelResult, units: Units) -> Observable:
+    """What the tables call a channel's values."""
     # The unit is spelled as in the analysis file, since programs find a CSV column by its head.
     return channel.observable or Observable("σ", units.cross_section)
 
@@ -53,25 +56,17 @@ def shared_columns(channels: Mapping[str, ChannelResult], units: Units) -> tuple
     by_channel : dict
         A cell for each channel that names its own quantity. All are empty if the head says it.
     """
-    own = {name: _quantity(channel, units) for name, channel in channels.items()}
+    own = {name: quantity_in_tables(channel, units) for name, channel in channels.items()}
     if len(set(own.values())) == 1:
         return next(iter(own.values())), dict.fromkeys(channels, EMPTY)
     return Observable("Value"), {name: labelled(with_unit(it.label, it.unit)) for name, it in own.items()}
 
 
-def errors_by_kind(channel: ChannelResult, sources: Mapping[str, str]) -> dict[str, Array]:
-    """Each point's error from each kind of source that acts on the channel's values."""
-    kinds = {source: sources[source] for source in channel.uncertainties}
-    variances = {kind: np.zeros(len(channel.rows)) for kind in kinds_in(kinds)}
-    for source, uncertainty in channel.uncertainties.items():
-        variances[kinds[source]] += uncertainty.error**2
-    return {kind: np.sqrt(variance) for kind, variance in variances.items()}
-
-
 def cross_section_table(result: Result, name: str) -> Table:
     """A row for each point of the channel `name`, in order of energy."""
     channel = result.channels[name]
-    parts = errors_by_kind(channel, result.sources)
+    parts = errors_by_kind({source: it.error for source, it in channel.uncertainties.items()}, result.sources)
+    sides, born_sides = two_sides(channel), born_two_sides(channel)
     rows = []
     for point in np.argsort(channel.energy, kind="stable"):
         rounding = Rounding.of(channel.cross_section[point], channel.error[point])
@@ -80,24 +75,31 @@ def cross_section_table(result: Result, name: str) -> Table:
                 *_energy_cells(channel, point),
                 value_cell(channel.cross_section[point], rounding),
                 error_cell(channel.error[point], rounding),
+                *_side_cells(sides, point, rounding),
                 *(error_cell(errors[point], rounding) for errors in parts.values()),
                 value_cell(channel.model[point], rounding),
                 sigma_cell(channel.pull[point]),
-                *_born_cells(channel, point),
+                *_born_cells(channel, born_sides, point),
             ]
         )
-    quantity = _quantity(channel, result.units)
+    quantity = quantity_in_tables(channel, result.units)
     label, unit = quantity.label, quantity.unit
     heads = [energy_head(result.units), "W error", with_unit(label, unit), f"{label} error"]
+    heads += [] if sides is None else ["Error down", "Error up"]
     heads += [*(KIND_HEADS[kind] for kind in parts), with_unit("Fit", unit), "Pull"]
-    if _born_cells(channel, 0):
+    if _born_cells(channel, born_sides, 0):
         heads += ["Correction", with_unit(f"Born {label}", unit), "Born error"]
+        heads += [] if born_sides is None else ["Born down", "Born up"]
     note = (
         f"The errors of {plain_label(label)} leave out the energy errors. "
         "The pulls include those, and all correlations."
     )
+    if sides is not None:
+        note += " Down and up are the two sides of the whole error. Those with ± are what the χ² methods use."
     title = "Measured values" if channel.observable else "Cross sections"
-    return Table(title, [labelled(head) for head in heads], rows, note, Cell(name, label=channel.label))
+    return Table(
+        title, [labelled(head) for head in heads], rows, note, Cell(name, label=channel.label), repeated=1
+    )
 
 
 def _energy_cells(channel: ChannelResult, point: int) -> list[Cell]:
@@ -106,7 +108,13 @@ def _energy_cells(channel: ChannelResult, point: int) -> list[Cell]:
     return [value_cell(energy, rounding), error_cell(error, rounding) if error else Cell("", 0.0)]
 
 
-def _born_cells(channel: ChannelResult, point: int) -> list[Cell]:
+def _side_cells(sides: Array | None, point: int, rounding: Rounding) -> list[Cell]:
+    if sides is None:
+        return []
+    return [signed_cell(-sides[0, point], rounding), signed_cell(sides[1, point], rounding)]
+
+
+def _born_cells(channel: ChannelResult, sides: Array | None, point: int) -> list[Cell]:
     if channel.correction is None or channel.born_cross_section is None or channel.born_error is None:
         return []
     correction, born, error = channel.correction, channel.born_cross_section, channel.born_error
@@ -115,6 +123,7 @@ def _born_cells(channel: ChannelResult, point: int) -> list[Cell]:
         value_cell(correction[point], Rounding.to_digits(correction[point], CORRECTION_DIGITS)),
         value_cell(born[point], rounding),
         error_cell(error[point], rounding),
+        *_side_cells(sides, point, rounding),
     ]
 
 

@@ -79,7 +79,7 @@ def parameter_table(result: Result) -> Table:
         )
     heads = [KIND_HEADS[kind] for kind in kinds]
     header = cells("Parameter", "Value", "Error", "MINOS lower", "MINOS upper", *heads, "Note")
-    return Table("Parameters", header, rows)
+    return Table("Parameters", header, rows, repeated=1)
 
 
 def budget_table(result: Result) -> Table:
@@ -103,7 +103,10 @@ def budget_table(result: Result) -> Table:
         whole = {name: math.hypot(*totals[name].values()) for name in estimates}
         rows.append(row("Total", "sum", whole, is_total=True))
     header = [*cells("Source", "Kind"), *(Cell(name, label=e.label) for name, e in estimates.items())]
-    return Table("Error budget", header, rows, caveat=APPROXIMATE if approximate_names else "", repeated=2)
+    caveat, marks = "", {}
+    if approximate_names:
+        caveat, marks = APPROXIMATE, {"Approximate for": " ".join(approximate_names)}
+    return Table("Error budget", header, rows, caveat=caveat, repeated=2, marks=marks)
 
 
 def _share(share: float, estimate: Estimate) -> Cell:

@@ -1,17 +1,23 @@
 """The one model of a table that the terminal, notebooks, the report, LaTeX and CSV all render."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Text as it is shown. A number also keeps its full precision, and a name its LaTeX label."""
+    """Text as it is shown. A number also keeps its full precision, and a name its LaTeX label.
+
+    `errors` stand after the text: each is one text, or those of the upper and the lower side. `power` is
+    the power of ten of them all.
+    """
 
     text: str
     number: float | None = None
     label: str | None = None
+    errors: tuple[tuple[str, ...], ...] = ()
+    power: int = 0
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,8 @@ class Table:
         A limit on the use of the numbers, which goes with them into every medium.
     repeated
         If the table may be too wide for a page: how many columns each of its parts starts with.
+    marks
+        The caveat in a few words, for CSV: the head and the text of columns to add to every row.
     """
 
     title: str
@@ -39,6 +47,7 @@ class Table:
     about: Cell | None = None
     caveat: str = ""
     repeated: int = 0
+    marks: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def numeric(self) -> list[bool]:

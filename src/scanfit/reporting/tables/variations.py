@@ -6,10 +6,18 @@ from collections.abc import Mapping
 from scanfit.errors import counted
 from scanfit.reporting.rounding import UNDEFINED, Rounding, fixed, plain
 from scanfit.reporting.tables.fit import remarks_on
-from scanfit.reporting.tables.kinds import KIND_HEADS, kinds_in
-from scanfit.reporting.tables.number_cells import approximate, count_cell, error_cell, signed_cell, value_cell
+from scanfit.reporting.tables.kinds import KIND_HEADS
+from scanfit.reporting.tables.number_cells import (
+    approximate,
+    count_cell,
+    error_cell,
+    signed_cell,
+    significance_cell,
+    value_cell,
+)
 from scanfit.reporting.tables.table import EMPTY, Cell, Table, cells
 from scanfit.results.contents import estimates_of
+from scanfit.results.fit import KINDS
 from scanfit.results.variations import Variation, Variations
 
 WITHOUT_VARIATIONS = "These errors do not include the variations."
@@ -36,6 +44,10 @@ def variations_verdict(study: Variations) -> str:
     return f"{verdict} {incomplete(study)}".strip()
 
 
+def _kinds(study: Variations) -> list[str]:
+    return [kind for kind in KINDS if kind == "systematic" or kind in study.nominal.sources.values()]
+
+
 def errors_with_variations(study: Variations) -> dict[str, dict[str, float]]:
     """For each varied name: its error of each kind and its "total", with the variations as systematic.
 
@@ -44,8 +56,9 @@ def errors_with_variations(study: Variations) -> dict[str, dict[str, float]]:
     estimates, totals = estimates_of(study.nominal), study.nominal.totals
     errors = {}
     for name, varied in study.total.items():
-        # A quantity that is fixed in the fit may still move in a variation.
-        parts = {"systematic": 0.0} if estimates[name].fixed else totals.get(name, {})
+        parts = {kind: totals[name][kind] for kind in _kinds(study)} if name in totals else {}
+        if estimates[name].fixed:  # it may still move in a variation
+            parts = {"systematic": 0.0}
         if parts:
             parts["systematic"] = math.hypot(parts["systematic"], varied)
         errors[name] = parts | {"total": math.hypot(estimates[name].error, varied)}
@@ -55,7 +68,7 @@ def errors_with_variations(study: Variations) -> dict[str, dict[str, float]]:
 def quoted_table(study: Variations) -> Table:
     """A row for each parameter and derived quantity: value ± stat ± syst, with the variations included."""
     result, errors, varied = study.nominal, errors_with_variations(study), study.total
-    kinds = [*kinds_in({**result.sources, "the variations": "systematic"}), "total"]
+    kinds = [*_kinds(study), "total"]
     lacking = "variations incomplete" if not study.complete else ""
     rows = []
     for name, estimate in estimates_of(result).items():
@@ -80,7 +93,7 @@ def quoted_table(study: Variations) -> Table:
     header = cells("Parameter", "Value", *(heads[kind] for kind in kinds), "Variations", "Fit error")
     header += cells("MINOS lower", "MINOS upper", "Note")
     caveat = f"Syst. and Total include the variations. The other errors do not. {incomplete(study)}"
-    return Table("Parameters, with the variations", header, rows, caveat=caveat.strip())
+    return Table("Parameters, with the variations", header, rows, caveat=caveat.strip(), repeated=1)
 
 
 def _roundings(study: Variations) -> dict[str, Rounding]:
@@ -162,13 +175,14 @@ def significance_table(study: Variations) -> Table:
             Cell(name),
             Cell(fixed(it.delta_chi2, 2), float(it.delta_chi2)),
             count_cell(it.delta_ndf),
-            Cell(fixed(it.significance, 1), float(it.significance)),
+            significance_cell(it.significance),
         ]
         for name, it in study.variations.items()
         if it.delta_chi2 is not None and it.delta_ndf is not None and it.significance is not None
     ]
     note = "Δχ² is how far the χ² falls with the Δndf extra parameters."
-    header = cells("Variation", "Δχ²", "Δndf", "Significance [σ]")
+    note += " The significance is in standard deviations."
+    header = cells("Variation", "Δχ²", "Δndf", "Significance")
     return Table("Significance of extra parameters", header, rows, note)
 
 
