@@ -155,3 +155,20 @@ def test_bad_input(bench, keys, message):
     with pytest.raises(InputError) as caught:
         bench.fit(bench.draw(np.random.default_rng(1), [50, 50], 50), templates=[[], []], **keys)
     assert message in str(caught.value)
+
+
+def test_shapes_with_no_parameters(bench):
+    events = bench.draw(np.random.default_rng(3), [40, 5], 100)
+    background = {"shape": "exponential", "slope": -1}
+    plain, fixed = (
+        bench.fit(
+            events,
+            signal={"shape": "gaussian", "mean": mean, "sigma": 0.04},
+            background=background,
+            parameters=given,
+        )
+        for mean, given in ((0.5, {}), ("mean", {"mean": {"value": 0.5, "fixed": True}}))
+    )
+    assert plain.intervals.events_limit == pytest.approx(fixed.intervals.events_limit)
+    assert plain.deviance(plain.events + 5)[0] == pytest.approx(fixed.deviance(plain.events + 5)[0])
+    assert plain.shifts_at(plain.events).shape == (2, 0)

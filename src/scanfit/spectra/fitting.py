@@ -10,6 +10,7 @@ from scanfit.spectra.binned import Binned
 from scanfit.spectra.descent import descend, migrad
 from scanfit.spectra.likelihood import Likelihood, Trial
 from scanfit.spectra.model import SpectrumModel
+from scanfit.spectra.traps import out_of_traps
 
 # Spectra with more bins than this have them merged where no shape changes.
 _MOST_PLAIN_BINS = 500
@@ -126,7 +127,7 @@ def _fit_in_common(likelihood: Likelihood, starts: Array, search: bool) -> Minim
     if idle.any():
         likelihood = replace(likelihood, free=likelihood.free & ~idle)
         best, _ = descend(likelihood, start, _ROUGH_TOLERANCE)
-    return Minimum(likelihood, best, False, saw_signal)
+    return Minimum(likelihood, out_of_traps(likelihood, best, _ROUGH_TOLERANCE), False, saw_signal)
 
 
 def _sees_signal(likelihood: Likelihood, start: Trial, best: Trial) -> bool:

@@ -82,7 +82,8 @@ class Profiler:
         hessians = self.covariance.shared_hessians
         points = np.arange(len(hessians))
         knowledge = np.abs(np.diagonal(hessians, axis1=1, axis2=2))
-        ranked = np.argsort(-(knowledge / np.maximum(knowledge.sum(axis=0), 1e-300)).max(axis=1))
+        shares = knowledge / np.maximum(knowledge.sum(axis=0), 1e-300)  # (points, parameters)
+        ranked = np.argsort(-shares.max(axis=1, initial=0))
         return np.array([[point, *ranked[ranked != point][: count - 1]] for point in points])
 
     def _fit(self, members: Indices, signals: Array) -> Array:
