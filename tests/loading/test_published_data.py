@@ -103,9 +103,21 @@ def test_a_row_without_an_energy_takes_the_label_that_is_left(load):
     )
 
 
-def test_a_text_matrix_is_matched_by_its_labels_too(load):
-    files = {"v.txt": "W 3.3 3.2 3.1\n3.3 25 1 0\n3.2 1 4 0.5\n3.1 0 0.5 1\n"}
-    assert_allclose(load(files, WITH_MATRIX | {"covariance": "v.txt"}).covariance, COVARIANCE, atol=1e-12)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "W 3.3 3.2 3.1\n3.3 25 1 0\n3.2 1 4 0.5\n3.1 0 0.5 1\n",
+        ",3.3,3.2,3.1\n3.3,25,1,0\n3.2,1,4,0.5\n3.1,0,0.5,1\n",
+        "i 3 2 1\n3 25 1 0\n2 1 4 0.5\n1 0 0.5 1\n",
+        "3.3 GeV,3.2 GeV,3.1 GeV\n25,1,0\n1,4,0.5\n0,0.5,1\n",
+        "W=3.3 25 1 0\nW=3.2 1 4 0.5\nW=3.1 0 0.5 1\n",
+        "# E3300 E3200 E3100\n25 1 0\n1 4 0.5\n0 0.5 1\n",
+    ],
+)
+def test_a_text_matrix_is_matched_by_its_labels_too(load, text):
+    found = load({"v.txt": text}, WITH_MATRIX | {"covariance": "v.txt"})
+    assert_allclose(found.covariance, COVARIANCE, atol=1e-12)
+    assert not found.warnings
 
 
 def test_labels_that_are_other_energies(load):
@@ -123,12 +135,33 @@ def test_labels_that_are_other_energies(load):
     ("header", "scale"),
     [({"name": "V", "units": unit}, 1e-6) for unit in ("NB**2", "nb$^{2}$", "nb²", "(nb)^2", "NB*NB", "NB")]
     + [({"name": "V", "units": "10^{-3} pb^2"}, 1e3), ({"name": "Cov (fb$^2$)"}, 1e6)]
+    + [({"name": name}, 1e-6) for name in ("Cov [nb^2], stat. only", "$V_{ij}$, nb$^2$", "V / nanobarn^2")]
     + [({"name": "", "units": "PB**2"}, 1), ({"units": ""}, 1)],
 )
 def test_a_covariance_is_converted_from_its_unit(load, header, scale):
     found = load(matrix_file(ENERGIES, header=header, scale=scale), WITH_MATRIX, reduces=scale == 1e3)
     assert_allclose(found.covariance, COVARIANCE, atol=1e-12)
     assert ("v.yaml" in found.warnings) == (scale != 1)
+
+
+@pytest.mark.parametrize("header", [{"name": "Cov x 10^6"}, {"name": "COV*10**3", "units": "PB**2"}])
+def test_a_power_of_ten_in_the_name_of_a_covariance_is_pointed_out(load, header):
+    assert "power of ten" in load(matrix_file(ENERGIES, header=header), WITH_MATRIX).warnings
+
+
+@pytest.mark.parametrize(
+    ("heading", "value", "warns"),
+    [
+        ("s [10^-2 nb]", "s", True),
+        ("s (×10³)", "s", True),
+        ("s [10^-2 nb]", "10 * s", False),
+        ("s [10^-3 nb]", "s", False),
+        ("s [10^-36 cm^2]", "s", False),
+    ],
+)
+def test_a_power_of_ten_in_the_unit_of_a_column(load, heading, value, warns):
+    found = load({"t.csv": f"{heading};b\n1±1;1\n2±1;1\n3±1;1\n"}, value, {"table": "t.csv"})
+    assert ("does not seem to convert" in found.warnings) == warns
 
 
 def test_a_covariance_in_the_unit_of_its_quantity_is_converted_once(load):
@@ -181,6 +214,11 @@ TABLE = {"table": "t.yaml"}
         ({"stat": 3, "sys": 4, "combined": 5}, 5, False),
         ({"stat": 3, "TOT": 5}, 5, False),
         ({"stat": 3, "sys": 4, "total": [5, None, 5]}, 5, False),
+        ({"stat": 3, "sys": 4, "total": [5, 0, 5]}, 5, False),
+        ({"stat": 3, "sys": 4, "stat+sys": 5, "sys,lumi": 2}, 29**0.5, False),
+        ({"stat": 3, "sys": 4, "total (without norm.)": 5, "norm": 12}, 13, False),
+        ({"stat": 2, "sys,a": 3, "sys,b": 4, "total": 5}, 29**0.5, False),
+        ({"stat": 12, "total correlated": 3, "total uncorrelated": 4}, 13, False),
         ({"stat": 3, "sys,total": 4}, 5, False),
         ({"stat": 12, "sys,a": 3, "sys,b": 4, "sys,total": 5}, 13, False),
         ({"stat": 12, "lumi": 3, "tracking": 4, "TotalSyst": 5, "total": 13}, 13, False),
@@ -357,6 +395,7 @@ def test_isnan_excuses_no_other_bad_cell(load, select, value, message):
         ("été", "Ete", False, True),
         ("run 1", "run1", False, True),
         ("été", unicodedata.normalize("NFD", "été"), True, False),
+        ("A", "\N{CYRILLIC CAPITAL LETTER A}", False, True),
         ("A", "B", False, False),
     ],
 )

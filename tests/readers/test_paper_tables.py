@@ -28,6 +28,7 @@ from scanfit.readers.text.cells import parse_alone
         "1.65e+1+3e+0-15e-1",
         r"$(1.65^{+0.3}_{-0.15})\times10^{1}$",
         "(165+30-15)e-1",
+        "(165+30-15)×10⁻¹",
     ],
 )
 def test_spellings_of_a_two_sided_error(cell, table_of):
@@ -128,6 +129,60 @@ def test_other_forms_of_a_pasted_table(table_of, column, text):
     assert (column(table, "W"), column(table, "s")) == ([3.1, 3.2], [10, 20])
 
 
+def tabular(types, *rows):
+    return f"\\begin{{tabular}}{{{types}}}\n" + " \\\\\n".join(rows) + "\n\\end{tabular}"
+
+
+SPAN = r"W & \multicolumn{2}{c}{s}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        tabular("cr@{}l", SPAN, "3.1 & 10 & .5(10)", "3.2 & 20 & .25(200)"),
+        tabular("crl", SPAN, r"3.1 & 10.5 & $\pm1$", "3.2 & 20.25 & $^{+3}_{-1}$"),
+        tabular("crcl", SPAN.replace("2", "3"), r"3.1 & 10.5 & $\pm$ & 1", r"3.2 & 20.25 & $\pm$ & 2"),
+        tabular(r"cr@{$\times$}l", SPAN, "3.1 & 1.05(10) & $10^1$", "3.2 & 202.5(20.0) & $10^{-1}$"),
+        tabular("r@{--}lc", r"\multicolumn{2}{c}{W} & s", "3.0 & 3.2 & 10.5(6)(8)", "3.15 & 3.25 & 20.25±2"),
+        tabular("cc", "W, GeV & s / pb", "3.0--3.2 & 10.5±1", "3.15$-$3.25 & 20.25±2"),
+        tabular("cc", "W & s", r"\multicolumn{2}{c}{2011}", r"3.1 & 10.5±1 \\ [1ex] 3.2 & 20.25±2"),
+        tabular("cc", "W & s", "3.1 & 10.5±1", r"\iffalse 3.14 & 1±1", "3.15 & 1±1", r"\fi 3.2 & 20.25±2"),
+        tabular("cc", tabular("@{}c@{}", "W", "(GeV)") + " & s", "3.1 & 10.5±1", "3.2 & 20.25±2"),
+        tabular(
+            "cc", "W & s", r"\Xhline{1pt} 3.1 & \textcolor{red}{10.5±1}", r"3.2 & 20.25\substack{+3\\-1}"
+        ),
+        "W,s,runs\n3.1,10.5±1,1&2\n3.2,20.25±2,3&4\n",
+    ],
+)
+def test_a_number_is_read_whole_however_a_table_lays_it_out(table_of, text):
+    table, everywhere = table_of(text), np.ones(2, bool)
+    assert table.numbers("W", everywhere) == pytest.approx([3.1, 3.2])
+    assert table.numbers("s", everywhere) == pytest.approx([10.5, 20.25])
+    assert table.errors("s", everywhere) == pytest.approx([1, 2])
+
+
+def test_a_heading_over_two_columns_is_not_the_first_of_them(table_of, column):
+    with pytest.raises(InputError, match="write col2 or col3"):
+        column(table_of(tabular("ccc", SPAN, "3.1 & 10 & 5", "3.2 & 20 & 25")), "s")
+
+
+def test_a_header_of_two_levels(table_of, column):
+    upper = r"W & \multicolumn{2}{c}{ee} & \multicolumn{2}{c}{mumu}"
+    table = table_of(tabular("ccccc", upper, "(GeV) & N & eff & N & f", "3.1 & 1 & 2 & 3 & 4"))
+    assert [column(table, name)[0] for name in ("W", "ee N", "eff", "mumu N", "f")] == [3.1, 1, 2, 3, 4]
+    assert table.unit("W") == "GeV"
+
+
+@pytest.mark.parametrize("cell", ["1.234(+12/-10)", "$1.234(^{+12}_{-10})$", "1.234^{(+12)}_{(-10)}"])
+def test_sides_that_may_count_the_last_digits_are_refused(cell):
+    with pytest.raises(InputError, match="may count the last digits"):
+        parse_alone(cell)
+
+
+def test_signed_numbers_between_commas_are_cells_of_their_own(table_of, column):
+    assert column(table_of("My own table\n3.15, +4.5, -5.5\n3.25, +3.5, -2.5\n"), "col3") == [-5.5, -2.5]
+
+
 def test_a_matrix_from_a_paper(inputs, saved):
     assert inputs.matrix(saved("4 & $-1$ \\\\\n$-1$ & 9 \\\\\n")).tolist() == [[4, -1], [-1, 9]]
 
@@ -139,8 +194,9 @@ def test_a_matrix_from_a_paper(inputs, saved):
         (PAPER.replace("7.5(5)", "{7.5"), "braces do not pair up, from line 14"),
         ("W & s & e \\\\\n3.1 & 10 & 1 \\\\\n3.2 & 20 \\\\\n3.3 & 30 & 1 \\\\\n", "line 3 has 2 cells"),
         ("\\begin{tabular}{cD{,}{\\pm}{-1}}\nW & s \\\\\n3 & 120,4 \\\\\n\\end{tabular}", "column type D"),
+        (r"\newcolumntype{P}{D{,}{\pm}{-1}}" + tabular("cP", "W & s", "3 & 120,4"), "column type D"),
     ],
-    ids=["two", "braces", "cells", "dcolumn"],
+    ids=["two", "braces", "cells", "dcolumn", "own type"],
 )
 def test_refusals(table_of, text, message):
     with pytest.raises(InputError, match=message):

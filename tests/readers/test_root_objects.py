@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import uproot
 
+import scanfit
 from scanfit.errors import InputError
 
 COVARIANCE = [[4, 1, 0.5], [1, 9, 0], [0.5, 0, 16.25]]
@@ -229,3 +230,23 @@ def test_graphs_and_histograms_as_tables(stored, column, warned):
     assert column(stored.table("objects.root:TH1D"), "ey") == [2**0.5, 3**0.5, 0, 1]
     with pytest.raises(InputError, match="TGraph stores no errors"):
         column(stored.table("objects.root:graph"), "ey")
+
+
+@pytest.mark.parametrize("kind", ["TProfile", "TEfficiency"])
+def test_means_and_ratios_are_no_spectrum(made_by_root, kind):
+    with uproot.open(made_by_root.folder / "objects.root") as file:
+        name = next(name for name in file.keys(filter_classname=kind) if "2d" not in name)
+    spectrum = {
+        "histogram": f"objects.root:{name}",
+        "range": [0, 1],
+        "signal": {"shape": "gaussian", "mean": 0.5, "sigma": 0.1},
+        "background": {"shape": "exponential", "slope": 0},
+    }
+    settings = {
+        "units": {"energy": "GeV", "cross_section": "nb"},
+        "scans": {"s": {"energy": [3.1], "luminosity": 1}},
+        "channels": {"c": {"events": {"spectrum": spectrum}, "efficiency": 1, "model": {"formula": "k"}}},
+        "parameters": {"k": 1},
+    }
+    with pytest.raises(scanfit.InputError, match=f"it is a {kind}, whose bins hold no numbers of events"):
+        scanfit.Analysis(settings, folder=made_by_root.folder).check()

@@ -191,6 +191,35 @@ running.Write()
 answer["entries"] = events.GetEntries()
 running.Close()
 
+
+def write_as_hepdata(directory, points):
+    """The bins are the sorted edges of the points, and the graph keeps the order of the table."""
+    directory.cd()
+    edges = np.array(sorted({edge for low, high, _ in points for edge in (low, high)}))
+    graph = ROOT.TGraphAsymmErrors(len(points))
+    for index, (low, high, value) in enumerate(points):
+        graph.SetPoint(index, (low + high) / 2, value)
+        graph.SetPointError(index, 0, 0, 50**0.5, 50**0.5)
+    graph.GetXaxis().SetTitle("SQRT(S) [GEV]")
+    graph.GetYaxis().SetTitle("SIG [NB]")
+    graph.Write("Graph1D_y1")
+    sizes = {"": ("SIG [NB]", None), "_e1": ("stat", 3), "_e2": ("sys", 4), "_e3": ("total", 5)}
+    for ending, (title, size) in sizes.items():
+        histogram = ROOT.TH1F(f"Hist1D_y1{ending}", f";SQRT(S) [GEV];{title}", len(edges) - 1, edges)
+        for low, high, value in points:
+            histogram.Fill((low + high) / 2, size or value)
+        histogram.Write()
+
+
+published = ROOT.TFile("hepdata.root", "RECREATE")
+write_as_hepdata(published.mkdir("gaps"), [(3.28, 3.32, 30), (3.15, 3.25, 0), (3.05, 3.15, 10)])
+write_as_hepdata(published.mkdir("repeated"), [(3.05, 3.15, 10), (3.05, 3.15, 11), (3.15, 3.25, 20)])
+matrix = ROOT.TH2F("Hist2D_y1", ";W [GEV];W [GEV];COV [NB**2]", 3, 3.05, 3.35, 3, 3.05, 3.35)
+for row, column in np.ndindex(3, 3):
+    matrix.SetBinContent(row + 1, column + 1, COVARIANCE[row][column])
+published.WriteObject(matrix, "Hist2D_y1")
+published.Close()
+
 shutil.copy("finished.root", "updated.root")
 for step in ("add", "delete"):
     updated = ROOT.TFile("updated.root", "UPDATE")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn
 from scanfit.readers.matrix import Labels, Matrix
-from scanfit.readers.unit_names import unit_of_covariance
+from scanfit.readers.unit_names import has_power, unit_of_covariance
 from scanfit.units import IN_MEV, Units
 
 # A label is an energy if it agrees to this share. Labels are often rounded to three or four digits.
@@ -46,6 +46,9 @@ def in_order_of_points(matrix: Matrix, energies: Array, units: Units, warn: Warn
         if (np.abs(centres[order] - energies) <= slack)[known].all():
             _refuse_repeated_energies(order, energies)
             return matrix.elements[np.ix_(order, order)]
+    if matrix.labels and _are_indices(matrix.labels):
+        order = np.argsort(matrix.labels.centres)
+        return matrix.elements[np.ix_(order, order)]
     if not matrix.has_order:
         raise InputError("its rows and its columns are in different orders, and its labels are no energies")
     for centres, _ in readings:
@@ -55,6 +58,13 @@ def in_order_of_points(matrix: Matrix, energies: Array, units: Units, warn: Warn
     return matrix.elements
 
 
+def _are_indices(labels: Labels) -> bool:
+    rising = np.sort(labels.centres)
+    if labels.unit in IN_MEV or rising[0] > _LAST_START_OF_INDICES:
+        return False
+    return np.array_equal(rising - rising[0], np.arange(len(rising)))
+
+
 def _as_energies(labels: Labels, units: Units) -> Iterator[tuple[Array, Array]]:
     """Each way in which the labels could be energies: their centres and half widths in the analysis' unit."""
     centres, half_widths = labels.centres, labels.half_widths
@@ -62,10 +72,7 @@ def _as_energies(labels: Labels, units: Units) -> Iterator[tuple[Array, Array]]:
         factor = units.factor("energy", labels.unit)
         yield centres * factor, half_widths * factor
         return
-    counts_rows = centres[0] <= _LAST_START_OF_INDICES and np.array_equal(
-        centres - centres[0], np.arange(len(centres))
-    )
-    if counts_rows:
+    if _are_indices(labels) and (np.diff(centres) > 0).all():
         return
     for unit in IN_MEV:
         factor = units.factor("energy", unit)
@@ -143,6 +150,9 @@ def unit_factor(matrix: Matrix, quantity: str, unit: str | None, units: Units, w
             f"it is in {matrix.unit}, so it is a relative covariance or a correlation matrix; "
             "a covariance is in the square of the unit of its values"
         )
+    if declared is None and has_power(matrix.unit):
+        warn(f"the power of ten in {matrix.unit!r} is not applied; the elements are used as they stand")
+        return 1.0
     if quantity not in _QUANTITIES_WITH_UNITS and declared is None:
         return 1.0
     if declared is None:

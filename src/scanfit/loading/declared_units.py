@@ -1,11 +1,13 @@
 """Holds an expression to the units that its columns' headers declare."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
 
 from scanfit.errors import InputError, Warn
 from scanfit.loading.values import Declared, Values
+from scanfit.readers.unit_names import declared_unit, own_unit, split_power
 from scanfit.units import Units
 
 # An expression may convert a column itself. It is taken not to if, on a logarithmic scale, it moves
@@ -43,14 +45,17 @@ def check_declared_units(
         Whether the user can write `unit` beside these values, which a message then suggests.
     """
     for column in read.declared:
-        factor = 0.01 if column.unit == "%" else 1.0
+        scale, rest = split_power(column.unit) if declared_unit(column.unit) else (1.0, column.unit)
+        factor = scale * (0.01 if column.unit == "%" else 1.0)
+        wanted = "a plain number"
         with suppress(InputError):
-            factor = units.factor(quantity, column.unit) / units.factor(quantity, unit)
-        if factor == 1:
+            factor *= units.factor(quantity, own_unit(rest) or rest) / units.factor(quantity, unit)
+            wanted = unit or getattr(units, quantity)
+        if math.isclose(factor, 1):
             continue
-        wanted = "a plain number" if column.unit == "%" else unit or getattr(units, quantity)
-        said = f"{key}: the column {column.name!r} is in {column.unit} by its table, but is read as {wanted}"
-        if column.ratio == 1:
+        said = f"{key}: {column.said}, but is read as {wanted}"
+        # Authors disagree about which way a power of ten in a heading goes, so that is only a warning.
+        if column.ratio == 1 and scale == 1:
             raise InputError(f"{said}; {_cure(column, factor, has_unit_key)}")
         moves_little = abs(np.log(column.ratio)) < _LEAST_SHARE_OF_CONVERSION * abs(np.log(factor))
         if moves_little and column.unit != "%":

@@ -23,8 +23,9 @@ def lookalikes(labels: Iterable[str]) -> tuple[str, str] | None:
 def _bare(label: str) -> str:
     letters = unicodedata.normalize("NFKD", label.casefold())
     without_accents = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return re.sub(r"[\s\u200b]", "", without_accents.translate(_STROKES))
+    return re.sub(r"[\s\u200b]", "", without_accents.translate(_AS_LATIN))
 
 
-# Unicode does not count a stroke as an accent.
-_STROKES = str.maketrans("øłđ\u0131", "oldi")
+# Unicode does not count a stroke as an accent. The Cyrillic letters look like these Latin capitals.
+_CYRILLIC = "\u0430\u0432\u0441\u0435\u043d\u043a\u043c\u043e\u0440\u0442\u0445"
+_AS_LATIN = str.maketrans(f"øłđ\u0131{_CYRILLIC}", "oldiabcehkmoptx")

@@ -267,6 +267,8 @@ def _read_histogram(reference: str, inputs: Inputs, needs_errors: bool) -> Histo
     with about(shown(reference)):
         if reading.x is None or reading.half_widths is None:
             raise InputError("it is not a histogram")
+        if reading.averages:
+            raise InputError(f"it is a {reading.averages}, whose bins hold no numbers of events; give a TH1")
         edges = np.append(reading.x - reading.half_widths, reading.x[-1] + reading.half_widths[-1])
         weights = reading.values
         squares = np.abs(weights) if reading.counts or reading.errors is None else reading.errors**2

@@ -21,6 +21,13 @@ class Declared:
     name: str
     unit: str
     ratio: float
+    is_object: bool = False  # a whole ROOT object, with the unit in the title of its axis
+
+    @property
+    def said(self) -> str:
+        if self.is_object:
+            return f"{self.name} is in {self.unit} by the title of its axis"
+        return f"the column {self.name!r} is in {self.unit} by its table"
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,17 +101,30 @@ def _one_a_row(values: Array, points: TableRows, what: str, hint: str = "") -> A
 
 
 def _from_object(reference: str, reading: Reading, points: TableRows) -> Values:
-    warning = _error_warning(reference, reading)
     if reading.single:
-        rows = np.zeros(points.rows, dtype=int)
-        errors = None if reading.errors is None else reading.errors[rows]
-        sides = None if reading.sides is None else (reading.sides[0][rows], reading.sides[1][rows])
-        return Values(reading.values[rows], True, errors, reading.counts, sides=sides, error_warning=warning)
+        reading = reading.at(np.zeros(points.rows, dtype=int))
+    elif reading.published is not None and reading.published.sum() == points.rows:
+        reading = replace(reading.at(np.flatnonzero(reading.published)), published=None)
     is_graph = reading.x is not None and reading.half_widths is None
     hint = "" if is_graph else "; to take one bin of a histogram for all points, give bin"
     values = _one_a_row(reading.values, points, reference, hint)
-    found = Values(values, False, reading.errors, reading.counts, reading.x, reading.half_widths)
-    return replace(found, sides=reading.sides, error_warning=warning)
+    if reading.published is not None:
+        for row in np.flatnonzero(points.needed & ~reading.published)[:1]:
+            raise InputError(
+                f"{shown(reference)}: bin {row + 1} is only a gap between the published points; "
+                "leave it out with select"
+            )
+    return Values(
+        values,
+        reading.single,
+        reading.errors,
+        reading.counts,
+        reading.x,
+        reading.half_widths,
+        declared=(Declared(shown(reference), reading.unit, 1.0, is_object=True),) if reading.unit else (),
+        sides=reading.sides,
+        error_warning=_error_warning(reference, reading),
+    )
 
 
 def _error_warning(reference: str, reading: Reading) -> str | None:

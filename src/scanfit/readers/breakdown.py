@@ -22,6 +22,8 @@ _TOTAL_WORDS = {"total", "tot", "totale", "totals"}
 # These can also name an error of its own: "sys,overall" is often a normalisation.
 _POSSIBLE_TOTAL_WORDS = {"combined", "comb", "overall", "full", "sum", "all", "quadrature", "quad"}
 _EMPTY_WORD = re.compile(r"err\w*|unc|uncert\w*|exp|experimental|and|plus|oplus|in|of|the|rm|text|mathrm")
+# Errors that a total often leaves out, because they are common to all points.
+_COMMON_ERROR = re.compile(r"lumi\w*|norm\w*|scale|overall|global|common|branching|br|model\w*|theo\w*")
 _STAT, _SYS = "stat", "sys"
 
 
@@ -111,8 +113,10 @@ def combine(errors: Mapping[str, LabelledError]) -> Combined:
     for label in sorted(errors, key=lambda label: not _subject(label)):
         parts, doubt = _parts_of(label, errors, counts)
         doubts.append(doubt)
+        # CSV and ROOT files write 0 in a row that has no total.
+        replaces = counts[label] & (errors[label].magnitude > 0)
         for part in parts:
-            counts[part] = counts[part] & ~counts[label]
+            counts[part] = counts[part] & ~replaces
     has_total = any((counts[label] != error.given).any() for label, error in errors.items())
     if not has_total:
         doubts.append(_unnamed_total(errors))
@@ -163,6 +167,8 @@ def _parts_of(
         choices = [systematic, named_alike]
     else:
         choices = [named_alike]
+    if says_total and (parts := _exact_parts(label, [*choices, others, systematic], errors, counts)):
+        return parts, None
     choices = [parts for parts in choices if len(parts) >= (1 if says_total else 2)]
     ratios = [_ratios(label, parts, errors, counts) for parts in choices]
     if words == {_SYS}:
@@ -184,12 +190,24 @@ def _parts_of(
     return parts, f"the error {label!r} is taken to hold {listed}, but is larger than their sum; {advice}"
 
 
+def _exact_parts(
+    label: str, choices: list[list[str]], errors: Mapping[str, LabelledError], counts: Mapping[str, Mask]
+) -> list[str]:
+    """The first choice of several errors whose sum agrees closely, with or without the common errors."""
+    common = {other for other in errors if any(map(_COMMON_ERROR.fullmatch, _words(other)))}
+    for choice in choices:
+        for parts in choice, [part for part in choice if part not in common]:
+            if len(parts) > 1 and _agree_closely(_ratios(label, parts, errors, counts)):
+                return parts
+    return []
+
+
 def _ratios(
     label: str, parts: Iterable[str], errors: Mapping[str, LabelledError], counts: Mapping[str, Mask]
 ) -> Array:
     """An error over the sum of `parts`, in the rows that have both."""
     summed = _quadrature((errors[part].magnitude, counts[part]) for part in parts)
-    rows = counts[label] & (summed > 0)
+    rows = counts[label] & (summed > 0) & (errors[label].magnitude > 0)
     return errors[label].magnitude[rows] / summed[rows]
 
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from scanfit.arrays import Array
+from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError
 from scanfit.readers.sides import Sides, mean_of_sides, unequal_sides
 from scanfit.readers.text.cells import Marks, parse
@@ -26,6 +26,7 @@ class Numbers:
     faults: Mapping[int, str] = field(default_factory=dict)
     warning: str | None = None  # for whoever uses them
     sides: Sides | None = None  # if the numbers are errors whose two sides differ
+    warned_rows: Mask | None = None  # if the warning is only for whoever needs one of these rows
 
 
 class Column(Protocol):
@@ -97,6 +98,20 @@ class TextColumn:
         return self._parsed
 
 
+class ComputedColumn(TextColumn):
+    """Cells whose numbers or errors, if they are given, do not come from parsing each cell."""
+
+    def __init__(self, cells: Sequence[str], numbers: Numbers | None, errors: Numbers | None) -> None:
+        super().__init__(cells)
+        self._numbers, self._errors = numbers, errors
+
+    def numbers(self) -> Numbers:
+        return self._numbers or super().numbers()
+
+    def errors(self) -> Numbers | None:
+        return self._errors or super().errors()
+
+
 @dataclass(frozen=True)
 class StoredColumn:
     """Numbers in the type that they were stored in."""
@@ -104,6 +119,7 @@ class StoredColumn:
     cells: NDArray[Any]
     warning: str | None = None
     sides: Sides | None = None
+    warned_rows: Mask | None = None
 
     @property
     def kind(self) -> str:
@@ -114,7 +130,7 @@ class StoredColumn:
         bad = np.flatnonzero(~np.isfinite(values))
         faults = {int(row): f"the value is {'NaN' if np.isnan(values[row]) else 'infinite'}" for row in bad}
         values[bad] = np.nan
-        return Numbers(values, faults, self.warning, self.sides)
+        return Numbers(values, faults, self.warning, self.sides, self.warned_rows)
 
     def errors(self) -> None:
         return None

@@ -11,8 +11,11 @@ from scanfit.readers.columns import TextColumn
 from scanfit.readers.unit_names import own_unit
 
 _NUMBER = r"[0-9]+(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]+)?"
+_NAME_BEFORE = r"(?:[^=0-9]{1,20}=|(?:w|e|e_?cms?|sqrt\(?s\)?)[ _]?)?\s*"
 _LABEL = re.compile(
-    rf"[\[(]?\s*({_NUMBER})(?:\s*(?:-+|\u2013|to|;|, )\s*({_NUMBER}))?\s*[\])]?\s*([kMG]?eV)?", re.IGNORECASE
+    rf"{_NAME_BEFORE}[\[(]?\s*({_NUMBER})(?:\s*(?:-+|[\u2013\u2212÷]|to|;|, )\s*({_NUMBER}))?\s*[\])]?"
+    r"\s*([kMG]?eV)?",
+    re.IGNORECASE,
 )
 
 
@@ -23,6 +26,7 @@ class Labels:
     centres: Array
     half_widths: Array  # 0 for a label that is no range
     unit: str | None = None  # in scanfit's spelling
+    all_rise: bool = False  # each is a range from a lower number to a higher one
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Matrix:
 
 
 def numeric_labels(texts: Sequence[str], unit: str = "") -> Labels | None:
-    """Labels such as "3.097", "3097 MeV" or "3.0 - 3.1" as numbers, or None if any is something else."""
+    """Labels such as "3.097", "W = 3097 MeV" or "3.0 - 3.1" as numbers, or None if any is something else."""
     found = [match for text in texts if (match := _LABEL.fullmatch(text.strip()))]
     if not found or len(found) < len(texts) or len({match[3] for match in found}) > 1:
         return None
@@ -45,4 +49,5 @@ def numeric_labels(texts: Sequence[str], unit: str = "") -> Labels | None:
     high = TextColumn([match[2] or match[1] for match in found]).numbers().values
     if not np.isfinite([low, high]).all():
         return None
-    return Labels(low / 2 + high / 2, np.abs(high - low) / 2, own_unit(found[0][3] or unit))
+    all_rise = bool((low < high).all())
+    return Labels(low / 2 + high / 2, np.abs(high - low) / 2, own_unit(found[0][3] or unit), all_rise)

@@ -1,8 +1,11 @@
 """What one ROOT or YODA object gives as the value of a quantity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from scanfit.arrays import Array
+import numpy as np
+from numpy.typing import NDArray
+
+from scanfit.arrays import Array, Mask
 from scanfit.readers.sides import Sides
 
 
@@ -18,3 +21,23 @@ class Reading:
     half_widths: Array | None = None  # of those bins
     sides: Sides | None = None  # of the errors, if they differ
     error_warning: str | None = None  # for whoever uses the errors
+    unit: str | None = None  # of the values, if the object declares it
+    x_unit: str | None = None
+    published: Mask | None = None  # False for a bin that only fills a gap between HEPData's points
+    averages: str | None = None  # the class of an object whose bins hold means or ratios, and no sums
+
+    def at(self, entries: NDArray[np.intp]) -> "Reading":
+        """The reading with only these entries, in this order."""
+
+        def chosen(array: Array | None) -> Array | None:
+            return None if array is None else array[entries]
+
+        return replace(
+            self,
+            values=self.values[entries],
+            errors=chosen(self.errors),
+            x=chosen(self.x),
+            half_widths=chosen(self.half_widths),
+            sides=self.sides and (self.sides[0][entries], self.sides[1][entries]),
+            published=None if self.published is None else self.published[entries],
+        )

@@ -128,7 +128,8 @@ class Table:
         for row, fault in numbers.faults.items():
             if needed[row]:
                 raise InputError(f"{self._cell(name, row)}: {fault}")
-        if numbers.warning and self.warn:
+        concerns_us = numbers.warned_rows is None or (numbers.warned_rows & needed).any()
+        if numbers.warning and concerns_us and self.warn:
             self.warn(f"{self.name}, column {name!r}: {numbers.warning}")
         return numbers.values.copy()
 

@@ -14,9 +14,14 @@ from scanfit.readers.hepdata.tables import Variable, central_cells, count_rows
 from scanfit.readers.limits import check_size
 from scanfit.readers.matrix import Labels, Matrix, numeric_labels
 from scanfit.readers.text.cells import is_missing
-from scanfit.readers.unit_names import split_unit, unit_of_covariance
+from scanfit.readers.unit_names import has_power, split_unit, unit_of_covariance
 
-_UNIT_AFTER_NAME = re.compile(r"[(\[](.{1,60})[)\]]\W*$|\bin (.{1,60})$", re.IGNORECASE)
+# Where a name may hold its unit: in brackets, or at the end.
+_UNIT_IN_NAME = (
+    re.compile(r"\[([^\[\]]{1,60})\]"),
+    re.compile(r"\(((?:[^()]|\([^()]{1,20}\)){1,60})\)"),
+    re.compile(r"(?:\bin |[,/])([^,/]{1,60})$", re.IGNORECASE),
+)
 
 
 def hepdata_matrix(variables: Sequence[Variable]) -> Matrix:
@@ -91,12 +96,16 @@ def _elements(rows: Sequence[str], places: Sequence[tuple[str, str]], cells: Seq
 
 
 def _unit(variable: Variable) -> str:
+    if variable.unit and has_power(variable.name):
+        return f"{variable.name} [{variable.unit}]"
     return variable.unit or unit_in_name(variable.name)
 
 
 def unit_in_name(name: str) -> str:
-    """The unit in a name such as "Covariance (nb^2)", or nothing if it ends in no known unit."""
-    last_part = name[max(name.rfind(" ("), name.rfind("["), 0) :]
-    found = _UNIT_AFTER_NAME.search(last_part)
-    unit = (found[1] or found[2]) if found else ""
-    return unit if unit_of_covariance(unit) else ""
+    """The unit in a name such as "Covariance (nb^2)", or nothing if it holds no known unit.
+
+    A name with a power of ten outside its unit is returned whole, as a unit that is not known.
+    """
+    found = (text for pattern in _UNIT_IN_NAME for text in pattern.findall(name))
+    unit = next(filter(unit_of_covariance, found), "")
+    return name if has_power(name.replace(unit, "")) else unit

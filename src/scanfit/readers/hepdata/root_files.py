@@ -8,12 +8,15 @@ import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from scanfit.errors import InputError
 from scanfit.readers.breakdown import LabelledError, combine
 from scanfit.readers.hepdata.tables import UNLABELLED, unused_label
 from scanfit.readers.reading import Reading
-from scanfit.readers.root.histograms import read_binned
+from scanfit.readers.root.histograms import contents_of, read_binned
 from scanfit.readers.sides import mean_of_sides
+from scanfit.readers.unit_names import declared_unit, split_unit
 
 HISTOGRAM_NAME = re.compile(r"Hist1D_y[0-9]+(?:_e[0-9]+(?:plus|minus)?)?")
 GRAPH_NAME = re.compile(r"Graph1D_y[0-9]+")
@@ -23,12 +26,22 @@ MATRIX_NAME = re.compile(r"Hist2D_y[0-9]+")
 def hepdata_histogram(key: Any, bin: int | str | None) -> Reading:
     """The values of a histogram, with the errors from the histograms beside it."""
     reading = replace(_contents(key.get(), bin), errors=None, counts=False, error_warning=None)
-    if "_e" in key.fName:
+    name = key.fName.partition("_e")[0]
+    if name not in key.parent:
+        return reading  # an error that was copied to another file
+    values = key.parent[name] if name != key.fName else key.get()
+    names, errors = _errors_beside(key.parent, name, bin, len(reading.values))
+    _refuse_merged_points(key.parent, name)
+    reading = _with_units(reading, values)
+    if errors and bin is None:
+        sizes = [_contents(values, bin).values, *(error.magnitude for error in errors.values())]
+        published = np.any(sizes, axis=0)
+        reading = replace(reading, published=None if published.all() else published)
+    if name != key.fName:
         return reading
-    names, errors = _errors_beside(key.parent, key.fName, bin, len(reading.values))
     said = "HEPData stores no real errors in this histogram"
     if not errors:
-        return replace(reading, error_warning=f"{said}, and there is no {key.fName}_e1; give `error`")
+        return replace(reading, error_warning=f"{said}, and there is no {name}_e1; give `error`")
     combined = combine(errors)
     warning = f"{said}, so they are taken from {', '.join(names)}"
     return replace(
@@ -40,7 +53,9 @@ def hepdata_histogram(key: Any, bin: int | str | None) -> Reading:
 
 
 def hepdata_graph(key: Any, reading: Reading) -> Reading:
-    """A graph, with a warning if HEPData has added a total error to its own parts in it."""
+    """A graph with its units, and a warning if HEPData has added a total error to its own parts in it."""
+    if (axes := key.get().member("fHistogram", none_if_missing=True)) is not None:
+        reading = _with_units(reading, axes)
     try:
         _, errors = _errors_beside(key.parent, key.fName.replace("Graph", "Hist"), None, None)
     except InputError:
@@ -52,6 +67,31 @@ def hepdata_graph(key: Any, reading: Reading) -> Reading:
         )
         return replace(reading, error_warning=warning)
     return reading
+
+
+def axis_title(histogram: Any, axis: str) -> str:
+    """The title of the axis "X", "Y" or "Z"."""
+    return str(histogram.member(f"f{axis}axis").member("fTitle"))
+
+
+def axis_unit(histogram: Any, axis: str) -> str | None:
+    """The unit in a title such as "SQRT(S) [GEV]"."""
+    return declared_unit(split_unit(axis_title(histogram, axis))[1] or "")
+
+
+def _refuse_merged_points(directory: Any, name: str) -> None:
+    """Two points in the same bin, such as two runs at one energy, are added up in the histogram."""
+    graph = name.replace("Hist", "Graph")
+    if graph not in directory or not directory[graph].has_member("fY"):
+        return
+    points = np.count_nonzero(directory[graph].member("fY"))
+    bins = np.count_nonzero(contents_of(directory[name]))
+    if points > bins:
+        raise InputError(f"HEPData has added up {points} points in {bins} of its bins; read {graph} instead")
+
+
+def _with_units(reading: Reading, histogram: Any) -> Reading:
+    return replace(reading, unit=axis_unit(histogram, "Y"), x_unit=axis_unit(histogram, "X"))
 
 
 def _contents(histogram: Any, bin: int | str | None) -> Reading:
@@ -74,7 +114,7 @@ def _errors_beside(
         size = size or len(plus)
         if not len(plus) == len(minus) == size:
             raise InputError(f"its error {stem} has another number of bins")
-        title = str(directory[pair[0]].member("fYaxis").member("fTitle"))
+        title = axis_title(directory[pair[0]], "Y")
         label = unused_label(title.removesuffix("_plus") or UNLABELLED, list(errors))
         errors[label] = LabelledError(plus, -minus if stem in names else minus)
     return names, errors

@@ -10,7 +10,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import InputError
 from scanfit.readers.breakdown import LabelledError, combine
-from scanfit.readers.columns import Column, Numbers, TextColumn
+from scanfit.readers.columns import Column, ComputedColumn, Numbers, TextColumn
 from scanfit.readers.limits import check_size
 from scanfit.readers.sides import unequal_sides
 from scanfit.readers.table import Table
@@ -38,20 +38,6 @@ def unused_label(label: str, taken: Sequence[str]) -> str:
     """The second error of one label is LABEL_2."""
     candidates = (f"{label}_{count}" for count in range(2, len(taken) + 2))
     return label if label not in taken else next(name for name in candidates if name not in taken)
-
-
-class _Measured(TextColumn):
-    """Cells whose numbers or errors come from elsewhere in the file."""
-
-    def __init__(self, cells: Sequence[str], numbers: Numbers | None, errors: Numbers | None) -> None:
-        super().__init__(cells)
-        self._numbers, self._errors = numbers, errors
-
-    def numbers(self) -> Numbers:
-        return self._numbers or super().numbers()
-
-    def errors(self) -> Numbers | None:
-        return self._errors or super().errors()
 
 
 def hepdata_table(name: str, variables: Sequence[Variable]) -> Table:
@@ -125,12 +111,12 @@ def _columns_of(variable: Variable) -> dict[str, Column]:
     for label, shifts in variable.errors.items():
         errors[label], faults[label] = _labelled_error(label, shifts, values)
     total = _total(variable, errors, faults) if errors else None
-    columns: dict[str, Column] = {"": _Measured(cells, None, total)}
+    columns: dict[str, Column] = {"": ComputedColumn(cells, None, total)}
     columns |= {side: TextColumn(edges) for side, edges in variable.edges.items()}
     for label, error in errors.items():
         numbers = Numbers(error.size, faults[label], error.doubt, unequal_sides(*error.sides))
         texts = ["" if math.isnan(value) else repr(value) for value in numbers.values.tolist()]
-        columns[unused_label(label, list(columns))] = _Measured(texts, numbers, None)
+        columns[unused_label(label, list(columns))] = ComputedColumn(texts, numbers, None)
     return columns
 
 

@@ -66,7 +66,7 @@ def read_binned(thing: Any, bin: int | str | None, warn: Warn) -> Reading:
     single = number is not None
     if thing.classname in ("TEfficiency", "TProfile"):
         values, errors = _profile(thing) if thing.classname == "TProfile" else _efficiency(thing, warn)
-        reading = Reading(values[chosen], errors[chosen], single)
+        reading = Reading(values[chosen], errors[chosen], single, averages=thing.classname)
     else:
         reading = _histogram(thing, chosen, single, warn)
     if single:

@@ -24,7 +24,8 @@ def object_table(name: str, key: Any, warn: Warn) -> Table:
         columns = _binned_columns(reading)
         places = [f"bin {index + 1}" for index in range(rows)]
     check_size(rows, len(columns))
-    return Table(name, rows, columns, places)
+    declared = {"x": reading.x_unit, "ex": reading.x_unit, "y": reading.unit, "ey": reading.unit}
+    return Table(name, rows, columns, places, {column: unit for column, unit in declared.items() if unit})
 
 
 def _graph_columns(graph: Any, reading: Reading) -> dict[str, Column]:
@@ -42,13 +43,23 @@ def _graph_columns(graph: Any, reading: Reading) -> dict[str, Column]:
     }
 
 
+def _contents_column(reading: Reading) -> Column:
+    if reading.published is None:
+        return StoredColumn(reading.values)
+    warning = (
+        f"bins such as bin {np.argmin(reading.published) + 1} hold 0 only because they are gaps between "
+        "the published points; leave them out with select, or read the graph beside this histogram"
+    )
+    return StoredColumn(reading.values, warning, warned_rows=~reading.published)
+
+
 def _binned_columns(reading: Reading) -> dict[str, Column]:
     errors = np.sqrt(reading.values) if reading.errors is None and reading.counts else reading.errors
     why_none = reading.error_warning or "the histogram has no Sumw2, and its contents are not counts"
     return {
         "x": StoredColumn(np.asarray(reading.x)),
         "ex": StoredColumn(np.asarray(reading.half_widths)),
-        "y": StoredColumn(reading.values),
+        "y": _contents_column(reading),
         "ey": UnusableColumn("none", why_none)
         if errors is None
         else StoredColumn(errors, reading.error_warning, reading.sides),

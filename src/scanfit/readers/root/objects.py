@@ -141,8 +141,10 @@ def read_matrix(key: Any) -> Matrix:
     if not (key.fClassName.startswith("TH2") and hepdata.MATRIX_NAME.fullmatch(key.fName)):
         return Matrix(elements)
     with reading_of(key):
-        edges, title = edges_of(key.get()), str(key.get().member("fZaxis").member("fTitle"))
-    return Matrix(elements, Labels((edges[:-1] + edges[1:]) / 2, np.diff(edges) / 2), unit_in_name(title))
+        histogram = key.get()
+        edges, title = edges_of(histogram), hepdata.axis_title(histogram, "Z")
+        labels = Labels((edges[:-1] + edges[1:]) / 2, np.diff(edges) / 2, hepdata.axis_unit(histogram, "X"))
+    return Matrix(elements, labels, unit_in_name(title))
 
 
 def _elements(key: Any) -> Array:

@@ -36,7 +36,15 @@ _FIRST_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
 # One error with its sign, and whatever people put around it: ^+1.2, _-0.8, /-0.8, (+1.2, -0.8).
 _SIGNED_ERROR = re.compile(rf"[\s^_/(,;]*([±+-])\s*(?:(?<=±)\+|(?<=± )\+)?({_UNSIGNED})\s*\)?")
 _SCALED = re.compile(r"\((.*)\)(?:[eEdD]([+-]?[0-9]{1,4}))?")
-_CONCISE = re.compile(r"([+-]?[0-9]+(?:[.,]([0-9]+))?)\(([0-9]+)\)(?:[eEdD]([+-]?[0-9]{1,4}))?")
+# Errors in parentheses after the value. Whole numbers count its last digits, as in 12.34(5)(12).
+_CONCISE = re.compile(
+    r"([+-]?[0-9]+(?:[.,]([0-9]+))?)((?:\([0-9]+(?:\.[0-9]+)?\))+)(?:[eEdD]([+-]?[0-9]{1,4}))?"
+)
+_WHOLE_SIDES_IN_PARENTHESES = re.compile(
+    r"[.,][0-9]+[\s^_]*\([\s^_]*[+-]\s*[0-9]+[\s^_/(),;]*[+-]\s*[0-9]+\s*\)"
+)
+_RAISED_POWER = re.compile("(?<=10)[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_LOWERED = str.maketrans("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789")
 _MISSING = re.compile(
     rf"-*|—|\?|\.+|[+-]?(?:nan|inf|infinity)|n/?a|n\.a\.|null|none|{SPREADSHEET_ERROR}", re.I
 )
@@ -111,6 +119,11 @@ def parse(cell: str, column: Marks, file: Marks) -> Cell:
         numbers = [_settle(spelling, cell, column, file) for spelling in _spellings(cell)]
     if not numbers:
         raise InputError(_why_no_number(cell))
+    if "(" in cell and _WHOLE_SIDES_IN_PARENTHESES.search(_plain(cell)):
+        raise InputError(
+            f"{_excerpt(cell)} is ambiguous: its errors may count the last digits of the value; "
+            "write them in full and without parentheses, as in 1.23+0.04-0.05"
+        )
     if not all(map(math.isfinite, numbers)):
         raise InputError(f"{_excerpt(cell)} is too large a number")
     value, downs, ups = numbers[0], numbers[1::2], numbers[2::2]
@@ -151,8 +164,13 @@ def _spellings(cell: str) -> list[_Spelling]:
     return [] if None in found else [spelling for spelling in found if spelling]
 
 
+def with_plain_powers(text: str) -> str:
+    """A text with 10^-3 in place of 10⁻³."""
+    return _RAISED_POWER.sub(lambda power: "^" + power[0].translate(_LOWERED), text)
+
+
 def _plain(cell: str) -> str:
-    text = cell.translate(TO_ASCII)
+    text = with_plain_powers(cell.translate(TO_ASCII))
     if _HAS_MARKUP.search(text):
         text = without_markup(text)
     text = _UPPER_LIMIT.sub("", text)
@@ -164,8 +182,9 @@ def _without_exponent(text: str) -> tuple[str, int]:
     if (power := _POWER_OF_TEN.fullmatch(text)) and not _has_bare_errors(power[1]):
         text = f"{power[1]}e{power[2]}"
     if concise := _CONCISE.fullmatch(text):
-        value, decimals, error, exponent = concise.groups("")
-        return f"{value}e0±{error}e-{len(decimals)}", int(exponent or 0)
+        value, decimals, errors, exponent = concise.groups("")
+        sizes = [f"{it}e-{0 if '.' in it else len(decimals)}" for it in errors[1:-1].split(")(")]
+        return "±".join([f"{value}e0", *sizes]), int(exponent or 0)
     # Parentheses around a number alone may mean that it is negative, or uncertain.
     if (scaled := _SCALED.fullmatch(text)) and len(_value_and_errors(scaled[1].strip())) > 1:
         return scaled[1].strip(), int(scaled[2] or 0)
@@ -180,7 +199,8 @@ def _has_bare_errors(text: str) -> bool:
 def _value_and_errors(text: str) -> list[str]:
     """The value, then the downward and the upward side of each error. Other text gives nothing."""
     value = _FIRST_NUMBER.match(text)
-    if value is None:
+    # A comma right after the value separates cells, as in "3.1, +2, -1".
+    if value is None or text[value.end() :].lstrip().startswith((",", ";")):
         return []
     downs, ups, position = [], [], value.end()
     while error := _SIGNED_ERROR.match(text, position):

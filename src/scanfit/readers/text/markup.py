@@ -3,13 +3,15 @@
 import re
 
 _INVISIBLE = re.compile(
-    r"\\(?:[hv]?phantom|[hv]space\*?|cite|label|footnote|tnote|cellcolor|color)\s*\{[^{}]*\}"
+    r"\\(?:[hv]?phantom|[hv]space\*?|cite|label|footnote|tnote|tablenotemark|(?:cell|text)?color)\s*\{[^{}]*\}"
+    r"|\\[hv]?phantom\s*[0-9-]|\\footnotemark(?:\[[0-9]+\])?|(?<=\\makecell)\[[a-z]+\]"
 )
-_MARK = r"(?:[a-z]|\*+|\\d?dagger|\\ast|\\star)"
+_FRACTION = re.compile(r"\\[dt]?frac\s*\{([^{}]*)\}\s*\{([^{}]*)\}")
+_MARK = r"(?:[a-z]|\*+|\\d?dag(?:ger)?|\\ast|\\star)"
 _FOOTNOTE_MARK = re.compile(rf"(?<=[0-9}})$])\s*\$?(?:\^|\\textsuperscript)\{{?{_MARK}\}}?\$?$")
 _STYLES = re.compile(
     r"\\(?:math(?:rm|bf|it|cal|sf|scr)|text(?:rm|bf|it|sf|normal)?|rm|bf|it|cal|bm|boldmath|boldsymbol|emph"
-    r"|mbox|ensuremath|num|si|unit|makecell|thead|shortstack|left|right|(?:script|display|text)style"
+    r"|mbox|ensuremath|num|si|unit|makecell|thead|shortstack|substack|(?:math)?llap|left|right|(?:script|display|text)style"
     r"|small|footnotesize|scriptsize|tiny)(?![A-Za-z])\s*"
 )
 _SYMBOLS = {
@@ -42,6 +44,7 @@ def without_markup(cell: str) -> str:
     text = _INVISIBLE.sub("", cell).strip()
     if re.match(r"[-+$( ]*[0-9]", text):  # in a name, a raised letter is a part of the name
         text = _FOOTNOTE_MARK.sub("", text)
+    text = _FRACTION.sub(r"\1/\2", text)
     text = _STYLES.sub("", text.replace("\\\\", " "))
     text = re.sub(r"\\sqrt\s*(?:\{([^{}]*)\}|(\w))", lambda root: f"sqrt({root[1] or root[2] or ''})", text)
     text = re.sub(r"\\([A-Za-z]+)", lambda command: _SYMBOLS.get(command[1], command[1]), text)

@@ -171,10 +171,10 @@ class _Finder:
         fitting = self._possible_headers(above, numbers_allowed=numbers_allowed)
         if not fitting:
             return None
-        units = fitting.pop()[1] if len(fitting) > 1 and _is_units(fitting[-1][1]) else None
+        units = fitting.pop()[1] if len(fitting) > 1 and is_units(fitting[-1][1]) else None
         header, names = fitting[-1]
         rows = self.rows[self.rows.index(header) + 1 :]
-        if units is None and _is_units(rows[0].cells):
+        if units is None and is_units(rows[0].cells):
             units = rows[0].cells
         return Layout(rows[units is not None :], names, units)
 
@@ -185,7 +185,7 @@ class _Finder:
         fitting = self._possible_headers(candidates, numbers_allowed=False)
         if not fitting:
             return None
-        units = fitting.pop()[1] if len(fitting) > 1 and _is_units(fitting[-1][1]) else None
+        units = fitting.pop()[1] if len(fitting) > 1 and is_units(fitting[-1][1]) else None
         header, names = fitting.pop()
         layout = Layout(self._without_title(above, header.line.number), names, units, may_be_numbered=True)
         for other, words in fitting:
@@ -281,7 +281,7 @@ def _most_common(sizes: Sequence[int]) -> int:
     return max(reversed(sizes), key=counts.__getitem__)
 
 
-def _is_units(cells: Sequence[str]) -> bool:
+def is_units(cells: Sequence[str]) -> bool:
     """Whether these are units under a header, as "MeV, 1/pb, -" or "[MeV] [1/pb]" are."""
     labels = [cell for cell in cells if is_label(cell)]
     known = [cell for cell in labels if _BRACKETS.fullmatch(cell) or own_unit(cell) or cell == "%"]

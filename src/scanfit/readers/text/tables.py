@@ -9,7 +9,7 @@ from itertools import chain, takewhile
 import numpy as np
 
 from scanfit.errors import InputError
-from scanfit.readers.columns import TextColumn
+from scanfit.readers.columns import Column, ComputedColumn, Numbers, TextColumn
 from scanfit.readers.limits import MAX_ROWS
 from scanfit.readers.matrix import Matrix, numeric_labels
 from scanfit.readers.table import Table
@@ -17,8 +17,10 @@ from scanfit.readers.text.cells import PLUS_MINUS, Marks, is_number, parse
 from scanfit.readers.text.latex import is_latex, latex_lines
 from scanfit.readers.text.splitting import AMPERSAND, Line, choose_separator, is_label, lines_of
 from scanfit.readers.text.structure import Layout, Row, find_layout
-from scanfit.readers.unit_names import own_unit, split_unit
+from scanfit.readers.unit_names import declared_unit, split_heading
 
+# With fewer numbers beside an empty corner, that corner is more likely a missing element.
+_FEWEST_ENERGIES = 3
 _TOTAL = re.compile(r"(?:grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 
@@ -32,9 +34,17 @@ def text_table(name: str, text: str) -> Table:
     names, doubts = _distinct_names(labels, numbered)
     marks = Marks.of(chain.from_iterable(row.cells for row in rows))
     cells = zip(*(row.cells for row in rows), strict=True)
-    columns = {name: TextColumn(column, marks) for name, column in zip(names, cells, strict=True)}
+    columns = {name: _column(column, marks) for name, column in zip(names, cells, strict=True)}
     table = Table(name, len(rows), columns, [f"line {row.line.number}" for row in rows])
     return _with_short_names(replace(table, doubts=layout.doubts | doubts), labels, layout)
+
+
+def _column(cells: Sequence[str], marks: Marks) -> Column:
+    """A column of bins, such as 3.0-3.1, stands for their middles."""
+    bins = numeric_labels(cells) if all(is_label(cell) and not cell[0].isalpha() for cell in cells) else None
+    if bins is None or bins.unit or not bins.all_rise:
+        return TextColumn(cells, marks)
+    return ComputedColumn(cells, Numbers(bins.centres), None)
 
 
 def _latex_layout(text: str) -> Layout:
@@ -92,13 +102,13 @@ def _with_short_names(table: Table, labels: Sequence[str], layout: Layout) -> Ta
     meanings: dict[str, list[str]] = {}
     units = {}
     for index, (name, label) in enumerate(zip(table.names, labels, strict=True)):
-        short, unit = split_unit(label)
+        short, unit = split_heading(label)
         meanings.setdefault(re.split(PLUS_MINUS, short)[0].strip(), []).append(name)
         if layout.may_be_numbered:
             meanings.setdefault(f"col{index + 1}", []).append(name)
         if layout.units and index < len(layout.units):
             unit = unit or layout.units[index].strip("[]()")
-        if unit and (ours := "%" if unit.strip() == "%" else own_unit(unit)):
+        if unit and (ours := declared_unit(unit)):
             units[name] = ours
     aliases = {short: names[0] for short, names in meanings.items() if short and len(set(names)) == 1}
     doubts = {
@@ -133,7 +143,7 @@ def text_matrix(text: str) -> Matrix:
 
 
 def _without_labels(layout: Layout) -> tuple[list[Row], list[str]]:
-    """The rows of elements, and the labels beside them, if there are any."""
+    """The rows of elements, and the labels beside or above them, if there are any."""
     rows, header = layout.rows, layout.header
     if header is None and len(rows) > 2 and _is_header_of_numbers(rows):
         rows, header = rows[1:], rows[0].cells
@@ -142,7 +152,7 @@ def _without_labels(layout: Layout) -> tuple[list[Row], list[str]]:
     header_shows_labels = header is not None and (not header[0] or header[1:] == first)
     if has_extra_column and (header_shows_labels or all(map(is_label, first))):
         return [Row(row.line, row.cells[1:]) for row in rows], first
-    return rows, []
+    return rows, header or []
 
 
 def _is_header_of_numbers(rows: Sequence[Row]) -> bool:
@@ -152,4 +162,5 @@ def _is_header_of_numbers(rows: Sequence[Row]) -> bool:
         return False
     if corner:
         return is_label(corner) and not any(map(str.isdigit, corner))
-    return any(above == [str(start + index) for index in range(len(above))] for start in (0, 1))
+    are_indices = any(set(above) == {str(start + index) for index in range(len(above))} for start in (0, 1))
+    return are_indices or len(set(above)) == len(above) >= _FEWEST_ENERGIES
