@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from scanfit.results.fit import Result
     from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
     from scanfit.results.variations import Variations
+    from scanfit.shares.merging import merge_toys
     from scanfit.storage.reading import read_result
 
 __all__ = [
@@ -38,6 +39,7 @@ __all__ = [
     "export",
     "inspect_file",
     "load",
+    "merge_toys",
     "physics",
     "plot",
     "read_result",
@@ -57,6 +59,7 @@ _HOMES = {
     "results.studies": ("Comparison", "Contour", "Profile", "Solutions", "Toys"),
     "exporting": ("export",),
     "storage.reading": ("read_result",),
+    "shares.merging": ("merge_toys",),
     "redrawing": ("write_report",),
 }
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from scanfit.arrays import Array
+from scanfit.checkpoints.recording import with_checkpoint
 from scanfit.config.validation import parse_toml
 from scanfit.errors import InputError, about
 from scanfit.fitting.function import CostFunction
@@ -65,7 +66,11 @@ def load(
     """
     file = Path(path)
     analysis = Analysis.__new__(Analysis)
-    with open_executor(workers, scheduler) as executor, show_progress(progress) as shown, about(str(file)):
+    with (
+        open_executor(workers, scheduler) as executor,
+        show_progress(progress, "Reading") as shown,
+        about(str(file)),
+    ):
         text = read_text(file)
         origin = Origin(file.absolute().parent, file.name, text)
         if variations:
@@ -128,7 +133,7 @@ class Analysis:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> None:
-        with open_executor(workers, scheduler) as executor, show_progress(progress) as shown:
+        with open_executor(workers, scheduler) as executor, show_progress(progress, "Reading") as shown:
             self._set(assemble(settings, Origin(Path(folder).absolute()), executor, shown), "")
 
     def _set(
@@ -189,7 +194,7 @@ class Analysis:
         with about(self._subject):
             return CostFunction(Fitter(self._problem, method))
 
-    def fit(self, *, method: str | None = None, minos: bool = False) -> Result:
+    def fit(self, *, method: str | None = None, minos: bool = False, progress: bool = False) -> Result:
         """Fit the analysis, from the starting values.
 
         Parameters
@@ -199,6 +204,8 @@ class Analysis:
         minos
             Whether to find asymmetric errors too: the distances at which the χ², minimised over all other
             parameters, has risen by 1. They come from scanfit's own profiling, not from Minuit's MINOS.
+        progress
+            Whether to show on standard error that a long fit is still going on.
 
         Returns
         -------
@@ -211,11 +218,16 @@ class Analysis:
         >>> mass = result.parameters["mass"]
         >>> numbers = mass.value, mass.error, mass.lower, mass.upper
         """
-        with about(self._subject):
+        with show_progress(progress, "Fitting"), about(self._subject):
             return summary.fit(Fitter(self._problem, method), minos=minos)
 
-    def compare(self) -> Comparison:
+    def compare(self, *, progress: bool = False) -> Comparison:
         """Fit by each method, and once more with no correlations between channels.
+
+        Parameters
+        ----------
+        progress
+            Whether to show on standard error that a long fit is still going on.
 
         Returns
         -------
@@ -224,7 +236,7 @@ class Analysis:
         """
         from scanfit.studies.comparison import compare
 
-        with about(self._subject):
+        with show_progress(progress, "Fitting by each method"), about(self._subject):
             return compare(self._problem)
 
     def profile(
@@ -238,6 +250,7 @@ class Analysis:
         workers: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Profile:
         """Follow Δχ² along one parameter, while all other parameters are fitted again.
 
@@ -262,6 +275,8 @@ class Analysis:
             The address of a Dask scheduler, whose cluster does that work in place of local processes.
         progress
             Whether to show the progress on standard error.
+        checkpoint
+            A folder that keeps the finished work. After a crash, the same call goes on from there.
 
         Returns
         -------
@@ -275,8 +290,14 @@ class Analysis:
         """
         from scanfit.studies.profile import profile
 
-        with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
-            return profile(fitter, parameter, values, confidence_level, null, executor, shown)
+        grid = None if values is None else list(values)
+        with (
+            self._study(method, workers, scheduler, progress) as (fitter, runner, shown),
+            with_checkpoint(
+                runner, checkpoint, "profile", fitter, [parameter, grid, confidence_level, null]
+            ) as executor,
+        ):
+            return profile(fitter, parameter, grid, confidence_level, null, executor, shown)
 
     def contour(
         self,
@@ -288,6 +309,7 @@ class Analysis:
         workers: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Contour:
         """Find Δχ² on a grid of two parameters, while all other parameters are fitted again.
 
@@ -307,6 +329,8 @@ class Analysis:
             The address of a Dask scheduler, whose cluster does that work in place of local processes.
         progress
             Whether to show the progress on standard error.
+        checkpoint
+            A folder that keeps the finished work. After a crash, the same call goes on from there.
 
         Returns
         -------
@@ -319,7 +343,10 @@ class Analysis:
         """
         from scanfit.studies.contour import contour
 
-        with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
+        with (
+            self._study(method, workers, scheduler, progress) as (fitter, runner, shown),
+            with_checkpoint(runner, checkpoint, "contour", fitter, [x, y, points]) as executor,
+        ):
             return contour(fitter, (x, y), points, executor, shown)
 
     def solutions(
@@ -331,6 +358,7 @@ class Analysis:
         workers: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Solutions:
         """Search for all distinct minima, such as the solutions of interfering states.
 
@@ -348,6 +376,8 @@ class Analysis:
             The address of a Dask scheduler, whose cluster does that work in place of local processes.
         progress
             Whether to show the progress on standard error.
+        checkpoint
+            A folder that keeps the finished work. After a crash, the same call goes on from there.
 
         Returns
         -------
@@ -356,7 +386,10 @@ class Analysis:
         """
         from scanfit.studies.solutions.listing import solutions
 
-        with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
+        with (
+            self._study(method, workers, scheduler, progress) as (fitter, runner, shown),
+            with_checkpoint(runner, checkpoint, "solutions", fitter, [starts, seed]) as executor,
+        ):
             return solutions(fitter, starts, seed, executor, shown)
 
     def toys(
@@ -364,10 +397,12 @@ class Analysis:
         n: int,
         *,
         seed: int,
+        share: tuple[int, int] | None = None,
         method: str | None = None,
         workers: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Toys:
         """Simulate experiments around the best fit, and fit each of them.
 
@@ -377,6 +412,9 @@ class Analysis:
             The number of toy experiments.
         seed
             The seed of the random numbers. A toy depends only on the seed and on its own number.
+        share
+            (k, shares), to make only the k-th of so many equal parts of the n toys. k is counted from 1.
+            `merge_toys` joins the parts.
         method
             "chi2", "chi2-predicted" or "likelihood". By default it is the method that the analysis names.
         workers
@@ -385,6 +423,8 @@ class Analysis:
             The address of a Dask scheduler, whose cluster does that work in place of local processes.
         progress
             Whether to show the progress on standard error.
+        checkpoint
+            A folder that keeps the finished work. After a crash, the same call goes on from there.
 
         Returns
         -------
@@ -398,8 +438,11 @@ class Analysis:
         """
         from scanfit.studies.toys import toys
 
-        with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
-            return toys(fitter, n, seed, executor, shown)
+        with (
+            self._study(method, workers, scheduler, progress) as (fitter, runner, shown),
+            with_checkpoint(runner, checkpoint, "toys", fitter, [n, seed, share]) as executor,
+        ):
+            return toys(fitter, n, seed, executor, shown, share)
 
     def vary(
         self,
@@ -408,6 +451,7 @@ class Analysis:
         workers: int = 1,
         scheduler: str | None = None,
         progress: bool = False,
+        checkpoint: str | PathLike[str] | None = None,
     ) -> Variations:
         """Fit the analysis and each of its `variations`, for the systematic errors that they stand for.
 
@@ -422,6 +466,8 @@ class Analysis:
             The address of a Dask scheduler, whose cluster does that work in place of local processes.
         progress
             Whether to show the progress on standard error.
+        checkpoint
+            A folder that keeps the finished work. After a crash, the same call goes on from there.
 
         Returns
         -------
@@ -435,9 +481,10 @@ class Analysis:
         """
         from scanfit.studies.variations.listing import vary
 
-        with self._study(method, workers, scheduler, progress) as (fitter, executor, shown):
-            loaded = self._loaded_variations(executor, shown)
-            return vary(fitter, {name: it.varied for name, it in loaded.items()}, executor, shown)
+        with self._study(method, workers, scheduler, progress) as (fitter, runner, shown):
+            varied = {name: it.varied for name, it in self._loaded_variations(runner, shown).items()}
+            with with_checkpoint(runner, checkpoint, "variations", fitter, varied) as executor:
+                return vary(fitter, varied, executor, shown)
 
     def reduce(self, folder: str | PathLike[str]) -> Path:
         """Write the counts, with all else that was read, as a small analysis that gives the same fit.
@@ -467,7 +514,7 @@ class Analysis:
     ) -> Iterator[tuple[Fitter, Executor, Progress]]:
         with (
             open_executor(workers, scheduler) as executor,
-            show_progress(progress) as shown,
+            show_progress(progress, "Fitting") as shown,
             about(self._subject),
         ):
             yield Fitter(self._problem, method), executor, shown

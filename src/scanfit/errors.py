@@ -33,6 +33,14 @@ class FitError(ScanfitError):
     """A study needs a valid fit to start from, and there is none."""
 
 
+class MachineError(ScanfitError):
+    """The machine, a worker or the network failed. The same command may well succeed when it is run again."""
+
+
+class FetchError(MachineError, InputError):
+    """A remote file could not be read, though it was tried several times."""
+
+
 @contextmanager
 def about(subject: str) -> Iterator[None]:
     """Put a subject in front of the message of any input error that is raised inside.

@@ -122,7 +122,7 @@ def test_interrupted_toys_are_kept(tmp_path, workers, stop):
     with subprocess.Popen(
         [sys.executable, "-m", "scanfit", *map(str, words)], stderr=subprocess.PIPE, text=True
     ) as running:
-        assert running.stderr.readline().startswith("Toys: ")
+        assert any(line.startswith("Toys: ") for line in running.stderr)
         running.send_signal(stop)
         time.sleep(0.002)
         running.send_signal(stop)

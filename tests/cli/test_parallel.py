@@ -111,7 +111,7 @@ def test_an_unreadable_file_is_an_error_not_a_smaller_count(path, sharing):
 
 def test_an_unreachable_scheduler(path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 1)
+    monkeypatch.setattr("scanfit.parallel.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))  # ours, and not listening
         with pytest.raises(scanfit.InputError, match="cannot reach the Dask scheduler"):

@@ -41,7 +41,7 @@ def test_the_remaining_state_moves_to_where_it_fits_best(method):
 
 def test_the_best_minimum_is_not_the_nearest():
     fitter = Fitter(scanfit.Analysis(given(PEAKS[0], VALUES, 0.2, {"h_1": 1, "mass_1": 8}, W))._problem)
-    best = best_minimum(fitter, Serial(), no_progress).minimum
+    best = best_minimum(fitter, Serial(), no_progress)
     assert best.valid
     assert best.value == pytest.approx(chi2_of_one_peak(18, 26), abs=1e-3)
 

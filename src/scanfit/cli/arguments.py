@@ -1,13 +1,25 @@
 """The commands and their options. Imports nothing heavy, so that help is instant."""
 
 import re
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 
 from scanfit.version import __version__
 
 EXITS = (
-    "Exit 0: done. 1: the fit is not valid (results are written and marked). 2: bad input. 130: interrupted."
+    "Exit 0: done. 1: the fit is not valid (results are written and marked). 2: bad input. "
+    "3: scanfit or the machine failed. 130: interrupted."
 )
+EXAMPLES = (
+    "jpsi (from ntuples), resonances (from a text table), phi (light mesons in several channels) "
+    "or xyz (the whole paper)"
+)
+
+
+def _share(text: str) -> tuple[int, int]:
+    found = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not found or not 1 <= int(found[1]) <= int(found[2]):
+        raise ArgumentTypeError(f"{text!r} is no share: write K/N with K from 1 to N, such as 3/10")
+    return int(found[1]), int(found[2])
 
 
 def build_parser() -> ArgumentParser:
@@ -49,7 +61,7 @@ def build_parser() -> ArgumentParser:
         return added
 
     example = command("example", "write a simulated analysis to start from")
-    example.add_argument("name", metavar="NAME", help="jpsi (from ntuples) or resonances (from a text table)")
+    example.add_argument("name", metavar="NAME", help=EXAMPLES)
     example.add_argument("folder", metavar="DIR")
 
     inspect = command("inspect", "show what a ROOT or text file offers, and how to name it")
@@ -84,8 +96,17 @@ def build_parser() -> ArgumentParser:
     solutions.add_argument("--seed", type=int, default=0, metavar="S")
 
     toys = fitting("toys", "draw and refit experiments around the best fit")
-    toys.add_argument("-n", type=int, required=True, metavar="N", help="how many")
+    toys.add_argument("-n", type=int, required=True, metavar="N", help="how many, in all shares together")
     toys.add_argument("--seed", type=int, required=True, metavar="S")
+    toys.add_argument(
+        "--share", type=_share, metavar="K/N", help="make only the K-th of N parts, for a job array"
+    )
+
+    merge = command("merge", "join toys that ran as separate jobs")
+    merge.add_argument("inputs", nargs="+", metavar="PATH", help="a folder of results, or a file of toys")
+    merge.add_argument("-o", "--output", metavar="DIR", help="where to write (default: the one folder given)")
+    merge.add_argument("--partial", action="store_true", help="merge even if some toys are missing")
+    merge.add_argument("--no-plots", dest="plots", action="store_false", help="write no plots and no report")
 
     fitting("vary", "fit each variation of the analysis, for the table of systematic errors")
 

@@ -4,13 +4,14 @@ import json
 import shlex
 import sys
 from argparse import Namespace
-from collections.abc import Iterable
-from contextlib import redirect_stdout
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import scanfit
-from scanfit.errors import InputError
+from scanfit.errors import FitError, InputError
+from scanfit.progress import show_progress
 from scanfit.reporting.display import print_record, print_table
 from scanfit.storage.folders import check_writable
 
@@ -23,6 +24,20 @@ VALUES_IN_A_RANGE, MOST_VALUES = 41, 100_000
 
 def _sharing(options: Namespace) -> dict[str, Any]:
     return {"workers": options.workers, "scheduler": options.scheduler, "progress": True}
+
+
+@contextmanager
+def _running(options: Namespace) -> Iterator[dict[str, Any]]:
+    """The keywords for a study with a checkpoint. The checkpoint goes when the block has run to its end."""
+    from scanfit.checkpoints.recording import CheckpointFolder
+
+    folder = CheckpointFolder(options.output)
+    try:
+        yield {"method": options.method, "checkpoint": folder, **_sharing(options)}
+    except FitError:
+        folder.discard()  # the same command would only end the same way
+        raise
+    folder.discard()
 
 
 def _load(options: Namespace, *, variations: bool = False) -> "scanfit.Analysis":
@@ -51,7 +66,8 @@ def _show(record: "scanfit.Result | Study", warnings: Iterable[str], options: Na
 
 
 def _finish(study: "Study", warnings: Iterable[str], options: Namespace) -> None:
-    study.save(options.output, plots=options.plots)
+    with show_progress(True, "Saving"):
+        study.save(options.output, plots=options.plots)
     _show(study, warnings, options)
 
 
@@ -86,14 +102,18 @@ def check(options: Namespace) -> bool:
 
 
 def fit(options: Namespace) -> bool:
-    result = _load(options).fit(method=options.method, minos=options.minos)
-    result.save(options.output, plots=options.plots, dense=options.dense)
+    result = _load(options).fit(method=options.method, minos=options.minos, progress=True)
+    with show_progress(True, "Saving"):
+        # The numbers come first, so that they are safe if the job is killed while it draws.
+        result.save(options.output, dense=options.dense)
+        if options.plots:
+            scanfit.write_report(options.output)
     _show(result, result.warnings, options)
     return result.valid
 
 
 def compare(options: Namespace) -> bool:
-    comparison = _load(options).compare()
+    comparison = _load(options).compare(progress=True)
     results = comparison.results
     shared = set.intersection(*(set(result.warnings) for result in results.values()))
     warnings = [
@@ -104,14 +124,15 @@ def compare(options: Namespace) -> bool:
 
 
 def profile(options: Namespace) -> bool:
-    study = _profile(options) if options.second is None else _contour(options)
-    _finish(study, study.warnings, options)
+    with _running(options) as how:
+        study = _profile(options, how) if options.second is None else _contour(options, how)
+        _finish(study, study.warnings, options)
     if isinstance(study, scanfit.Profile) and study.null is not None:
         return study.significance is not None
     return study.valid
 
 
-def _profile(options: Namespace) -> "scanfit.Profile":
+def _profile(options: Namespace, how: dict[str, Any]) -> "scanfit.Profile":
     import numpy as np
 
     if options.points is not None and (options.range is None or not 2 <= options.points <= MOST_VALUES):
@@ -127,46 +148,55 @@ def _profile(options: Namespace) -> "scanfit.Profile":
         values=values,
         confidence_level=options.upper_limit,
         null=options.null,
-        method=options.method,
-        **_sharing(options),
+        **how,
     )
 
 
-def _contour(options: Namespace) -> "scanfit.Contour":
+def _contour(options: Namespace, how: dict[str, Any]) -> "scanfit.Contour":
     for name in "range", "upper_limit", "null":
         if getattr(options, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} applies to one parameter, not to a contour")
     grid = {} if options.points is None else {"points": options.points}
-    return _load(options).contour(
-        options.parameter, options.second, method=options.method, **grid, **_sharing(options)
-    )
+    return _load(options).contour(options.parameter, options.second, **grid, **how)
 
 
 def solutions(options: Namespace) -> bool:
-    found = _load(options).solutions(
-        starts=options.starts, seed=options.seed, method=options.method, **_sharing(options)
-    )
-    options.plots &= not found.interrupted
-    _finish(found, found.warnings, options)
-    if found.interrupted:
-        raise KeyboardInterrupt
+    with _running(options) as how:
+        found = _load(options).solutions(starts=options.starts, seed=options.seed, **how)
+        options.plots &= not found.interrupted
+        _finish(found, found.warnings, options)
+        if found.interrupted:
+            raise KeyboardInterrupt
     return found.solutions[0].valid
 
 
 def toys(options: Namespace) -> bool:
-    drawn = _load(options).toys(options.n, seed=options.seed, method=options.method, **_sharing(options))
-    interrupted = drawn.toys < drawn.requested
-    options.plots &= not interrupted
-    _finish(drawn, drawn.warnings, options)
-    if interrupted:
-        raise KeyboardInterrupt
+    with _running(options) as how:
+        drawn = _load(options).toys(options.n, seed=options.seed, share=options.share, **how)
+        options.plots &= not drawn.missing and drawn.share is None
+        _finish(drawn, drawn.warnings, options)
+        if drawn.missing:
+            raise KeyboardInterrupt
+    if drawn.share:
+        _say(f"When all shares are done: scanfit merge {shlex.quote(options.output)}")
     return drawn.failed < drawn.toys
 
 
+def merge(options: Namespace) -> bool:
+    if options.output is None:
+        if len(options.inputs) > 1 or Path(options.inputs[0]).is_file():
+            raise InputError("say where to write the merged toys, with -o DIR")
+        options.output = options.inputs[0]
+    merged = scanfit.merge_toys(options.inputs, partial=options.partial)
+    _finish(merged, merged.warnings, options)
+    return merged.failed < merged.toys
+
+
 def vary(options: Namespace) -> bool:
-    variations = _load(options, variations=True).vary(method=options.method, **_sharing(options))
-    variations.nominal.save(options.output)
-    _finish(variations, variations.warnings, options)
+    with _running(options) as how:
+        variations = _load(options, variations=True).vary(**how)
+        variations.nominal.save(options.output)
+        _finish(variations, variations.warnings, options)
     return variations.complete
 
 

@@ -27,7 +27,10 @@ class Study(Displayed):
         """
         from scanfit.saving import save_study
 
-        save_study(self, folder, plots=plots)
+        # The numbers come first, so that they are safe if the job is killed while it draws.
+        save_study(self, folder)
+        if plots:
+            save_study(self, folder, plots=True)
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:
@@ -202,6 +205,19 @@ class PullSummary:
     coverage_error: float
 
 
+@dataclass(frozen=True, eq=False)
+class ToyNotes:
+    """What a merge needs to tell whether toys belong together, and to give the warnings of one whole run."""
+
+    edition: str  # of scanfit: its version and a digest of its files
+    start: Mapping[str, float]  # the starting values
+    truth_errors: Mapping[str, float]  # of the best fit
+    requested: Mapping[str, int]  # by the seed, as text
+    fit_warnings: tuple[str, ...]  # those that do not depend on the toys
+    failures: tuple[str, ...]  # the reason for each toy that is not valid
+    at_limit: Mapping[str, Mask]  # (toys,), for each parameter that has ended at a limit
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Toys(Study):
     """The fits of simulated experiments. Every array has one entry for each finished toy.
@@ -213,9 +229,9 @@ class Toys(Study):
     fingerprint : str
         Equal to that of a `Result` with the same data, models and parameters.
     seed : int
-        The seed of the random numbers.
+        The seed of the random numbers. After a merge of several seeds, it is the lowest.
     requested : int
-        How many toys were asked for. After an interruption that is more than `toys`.
+        How many toys were asked for. For a share, or after an interruption, that is more than `toys`.
     index : array of int
         Each toy's number. The seed and this number decide its data.
     valid : array of bool
@@ -233,6 +249,12 @@ class Toys(Study):
         All that a reader of this study should know.
     without_pulls : tuple of str
         The names whose pulls would mean nothing, and are not given. A warning says why.
+    share : tuple of int, or None
+        (k, n) if these toys are the k-th of n shares of the study.
+    seeds : array of int, or None
+        Each toy's own seed, if toys of several seeds were merged.
+    notes : ToyNotes or None
+        What `merge_toys` needs. None in the files of the first release.
     """
 
     method: str
@@ -248,6 +270,30 @@ class Toys(Study):
     errors: Mapping[str, Array]
     warnings: tuple[str, ...]
     without_pulls: tuple[str, ...] = ()
+    share: tuple[int, int] | None = None
+    seeds: Indices | None = None
+    notes: ToyNotes | None = None
+
+    def save(self, folder: str | PathLike[str], *, plots: bool = False) -> None:
+        """Write `toys.json` and `toys.root`. A share is written as one JSON file, into `shares/`.
+
+        If the folder holds toys that would be lost, such as those of another seed, they move to `shares/`.
+
+        Parameters
+        ----------
+        folder : path
+            Where to write. It is made if it does not exist.
+        plots : bool
+            Whether to draw the pulls too, into `plots/` in that folder. A share is never drawn.
+        """
+        from scanfit.shares.folders import save_toys
+
+        save_toys(self, folder, plots=plots)
+
+    @property
+    def missing(self) -> int:
+        """How many toys of the study, or of this share of it, are not finished."""
+        return len(numbers_of_share(self.requested, self.share)) - self.toys
 
     @property
     def toys(self) -> int:
@@ -282,6 +328,12 @@ class Toys(Study):
     def parameters(self) -> dict[str, PullSummary]:
         """The summary of the pulls for each name in `truth`."""
         return {name: _summarise(self.pulls(name)) for name in self.truth}
+
+
+def numbers_of_share(count: int, share: tuple[int, int] | None) -> range:
+    """The numbers of the toys that make up the k-th of n shares of `count` toys; with None, all of them."""
+    number, shares = share or (1, 1)
+    return range((number - 1) * count // shares, number * count // shares)
 
 
 def _summarise(pulls: Array) -> PullSummary:

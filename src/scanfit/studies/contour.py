@@ -40,7 +40,7 @@ def contour(
     x, y = np.linspace(edges[0], edges[1], points), np.linspace(edges[2], edges[3], points)
     jobs = [partial(_column, first, value, second, y) for value in x.tolist()]
     # (len(x), len(y))
-    rises = np.array(run_jobs("Contour", minimum, jobs, executor, progress, warnings.append))
+    rises = np.array(run_jobs("Contour", minimum, jobs, executor, progress, warnings.append, points))
     if np.isnan(rises).any():
         warnings.append(f"The fit failed at {np.isnan(rises).sum()} of {rises.size} points of the grid.")
     border = np.concatenate([rises[0], rises[-1], rises[:, 0], rises[:, -1]])

@@ -15,10 +15,9 @@ from scanfit.errors import ModelError, Warn
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.minimiser.slices import Slicer
-from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.parallel import Executor, Progress
 from scanfit.studies.jobs import run_jobs
-from scanfit.studies.solutions.minima import NEAR_THE_BEST, all_minima
+from scanfit.studies.solutions.minima import NEAR_THE_BEST, Fit, all_minima
 
 # The way from the best fit to the null value is also taken in this many stages, to stay in its valley.
 STAGES = 5
@@ -71,7 +70,7 @@ def null_fit(
         if found is not None and found.value < to_beat:
             lowest = found
             if found.value < to_beat - EQUALLY_GOOD:
-                doubt = next(verdicts(candidate)) if candidate.failure else None
+                doubt = candidate.verdict if candidate.has_failed else None
     if doubt:
         warn(f"The null fit's χ² is the lowest that was reached, but it is not at a proper minimum. {doubt}")
     return None if lowest is None else NullFit(lowest.value - minimum.value, 1 + len(idle))
@@ -87,7 +86,7 @@ def _nearest(index: int, null: float, slicer: Slicer) -> Trial | None:
 
 def _candidates(
     fitter: Fitter, start: Array, kept: Indices, executor: Executor, progress: Progress
-) -> list[Minimum]:
+) -> list[Fit]:
     """The lowest minima of the analysis in which all but the `kept` parameters are fixed as in `start`."""
     if not len(kept):
         return []
@@ -101,8 +100,7 @@ def _candidates(
         fits = all_minima(Fitter(problem, fitter.method), executor, progress, also_from=[start[kept]])
     except ModelError:
         return []
-    minima = [fit.minimum for fit in fits[:MOST_CANDIDATES]]
-    return [minimum for minimum in minima if minimum.value < minima[0].value + NEAR_THE_BEST]
+    return [fit for fit in fits[:MOST_CANDIDATES] if fit.value < fits[0].value + NEAR_THE_BEST]
 
 
 def _idle_parameters(predictor: Predictor, theta: Array, held: int) -> list[int]:

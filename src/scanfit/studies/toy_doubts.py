@@ -1,13 +1,13 @@
 """When the pulls of toys are biased, or mean nothing."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.outcome.propagation import Reported
+from scanfit.results.studies import ToyNotes, Toys
 
 # With more than this share of the toys left out or at a limit, the rest is no fair sample.
 HARMLESS_SHARE = 0.05
@@ -53,11 +53,18 @@ def failed_fits(failures: Sequence[str | None]) -> Iterator[str]:
         yield f"In {len(alike)} of them: {alike[0]}"
 
 
-def fits_at_a_limit(at_limit: Sequence[Set[str]]) -> Iterator[str]:
-    """`at_limit` has, for each valid toy, the parameters that ended at a limit."""
-    for name, count in sorted(Counter(name for names in at_limit for name in names).items()):
-        if count > HARMLESS_SHARE * len(at_limit):
+def _fits_at_a_limit(study: Toys, notes: ToyNotes) -> Iterator[str]:
+    valid = study.toys - study.failed
+    for name, at_limit in notes.at_limit.items():
+        count = np.count_nonzero(at_limit & study.valid)
+        if name not in study.without_pulls and count > HARMLESS_SHARE * valid:
             yield (
-                f"{name} is at its limit in {count} of the {len(at_limit)} valid fits, "
+                f"{name} is at its limit in {count} of the {valid} valid fits, "
                 "so its pulls cannot be a unit Gaussian."
             )
+
+
+def warnings_of(study: Toys, notes: ToyNotes) -> list[str]:
+    """The warnings about the best fit and about the finished toys."""
+    failures = [*notes.failures, *[None] * (study.toys - study.failed)]
+    return [*notes.fit_warnings, *failed_fits(failures), *_fits_at_a_limit(study, notes)]

@@ -1,24 +1,22 @@
 """Simulated repeats of the experiment, drawn around the best fit and fitted again."""
 
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
 
 from scanfit.arrays import Array
+from scanfit.edition import edition
 from scanfit.errors import InputError, ModelError
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome.propagation import reported
 from scanfit.measurement.response import Response
-from scanfit.parallel import Executor, Progress, Serial
-from scanfit.results.studies import Toys
+from scanfit.parallel import Executor, Progress
+from scanfit.results.studies import ToyNotes, Toys, numbers_of_share
 from scanfit.studies.jobs import best_fit
-from scanfit.studies.toy_doubts import failed_fits, fits_at_a_limit, meaningless_pulls
-
-# For workers: enough to outweigh sending the analysis, and few enough for Ctrl-C to lose little.
-TOYS_A_TASK = 10
+from scanfit.studies.toy_doubts import meaningless_pulls, warnings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,21 +25,20 @@ class _Toy:
     values: Array  # (quantities,)
     errors: Array
     failure: str | None
-    at_limit: frozenset[str] = frozenset()
+    at_limit: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class _Experiment:
     fitter: Fitter
-    truth: Array
-    scale: Array
+    # These follow from the fitter. Their last digits may differ on another machine, where a checkpoint of
+    # the toys is still good.
+    truth: Array = field(compare=False)
+    scale: Array = field(compare=False)
     seed: int
     quantity_count: int
 
-    def __call__(self, indices: range) -> list[_Toy]:
-        return [self._toy(index) for index in indices]
-
-    def _toy(self, index: int) -> _Toy:
+    def __call__(self, index: int) -> _Toy:
         # A stream of its own, so that a toy does not depend on where or after which others it runs.
         random = np.random.default_rng([self.seed, index])
         try:
@@ -52,7 +49,7 @@ class _Experiment:
             return _Toy(np.nan, nothing, nothing, str(error))
         found = reported(minimum)
         failure = None if minimum.valid else next(verdicts(minimum))
-        at_limit = frozenset(found.names[index] for index in minimum.at_limit)
+        at_limit = tuple(found.names[index] for index in sorted(minimum.at_limit))
         return _Toy(minimum.value, found.values, found.errors, failure, at_limit)
 
 
@@ -71,23 +68,37 @@ def draw_outcome(fitter: Fitter, truth: Array, random: np.random.Generator) -> F
     return fitter.with_outcome(outcome, truth + widths * random.standard_normal(len(truth)))
 
 
-def toys(fitter: Fitter, count: int, seed: int, executor: Executor, progress: Progress) -> Toys:
+def toys(
+    fitter: Fitter,
+    count: int,
+    seed: int,
+    executor: Executor,
+    progress: Progress,
+    share: tuple[int, int] | None = None,
+) -> Toys:
+    """Draw and fit `count` toys, or with a `share` (k, n) only the k-th of n parts of them."""
     _check_options(fitter, count, seed)
-    warnings: list[str] = []
+    _check_share(count, share)
+    parameters, warnings = fitter.problem.parameters, list[str]()
     minimum = best_fit(fitter, warnings, must_be_valid=True)
     truth = reported(minimum)
-    experiment = _Experiment(fitter, minimum.theta, minimum.scale, seed, len(truth.names))
-    finished = _run(experiment, count, executor, progress)
-    if len(finished) < count:
-        warnings.append(f"Interrupted: {len(finished)} of {count} toys were finished, and are kept.")
-    done = [finished[index] for index in sorted(finished)]
     without_pulls = meaningless_pulls(minimum, truth)
-    warnings += failed_fits([toy.failure for toy in done])
     warnings += [f"No pulls are given for {name}: {reason}." for name, reason in without_pulls.items()]
-    at_limit = [toy.at_limit - without_pulls.keys() for toy in done if toy.failure is None]
-    warnings += fits_at_a_limit(at_limit)
+    experiment = _Experiment(fitter, minimum.theta, minimum.scale, seed, len(truth.names))
+    finished = _run(experiment, numbers_of_share(count, share), executor, progress)
+    done = [finished[index] for index in sorted(finished)]
+    limited = sorted({name for toy in done for name in toy.at_limit})
+    notes = ToyNotes(
+        edition=edition(),
+        start=dict(zip(parameters.free, parameters.start.tolist(), strict=True)),
+        truth_errors=dict(zip(truth.names, truth.errors.tolist(), strict=True)),
+        requested={str(seed): int(count)},
+        fit_warnings=tuple(dict.fromkeys(warnings)),
+        failures=tuple(toy.failure for toy in done if toy.failure is not None),
+        at_limit={name: np.array([name in toy.at_limit for toy in done]) for name in limited},
+    )
     values, errors = np.array([toy.values for toy in done]), np.array([toy.errors for toy in done])
-    return Toys(
+    study = Toys(
         method=fitter.method,
         fingerprint=fitter.problem.provenance.fingerprint,
         seed=seed,
@@ -99,9 +110,28 @@ def toys(fitter: Fitter, count: int, seed: int, executor: Executor, progress: Pr
         labels={name: label for name, label in fitter.problem.labels.items() if name in truth.names},
         values=dict(zip(truth.names, values.T.copy(), strict=True)),
         errors=dict(zip(truth.names, errors.T.copy(), strict=True)),
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=(),
         without_pulls=tuple(without_pulls),
+        share=None if share is None else (int(share[0]), int(share[1])),
+        notes=notes,
     )
+    warnings = warnings_of(study, notes)
+    if study.missing:
+        wanted = study.toys + study.missing
+        warnings.append(f"Interrupted: {study.toys} of {wanted} toys were finished, and are kept.")
+    return replace(study, warnings=tuple(warnings))
+
+
+def _check_share(count: int, share: tuple[int, int] | None) -> None:
+    if share is None:
+        return
+    if np.shape(share) != (2,) or not all(isinstance(number, Integral) for number in share):
+        raise InputError(f"a share is two whole numbers, such as (3, 10) for the third of ten, not {share!r}")
+    number, shares = share
+    if not 1 <= number <= shares:
+        raise InputError(f"there is no share {number} of {shares}: they are counted from 1 to {shares}")
+    if shares > count:
+        raise InputError(f"{count} toys are too few for {shares} shares; give the total of all shares")
 
 
 def _check_options(fitter: Fitter, count: int, seed: int) -> None:
@@ -115,16 +145,14 @@ def _check_options(fitter: Fitter, count: int, seed: int) -> None:
         raise InputError("parameters: none is free, so toys have nothing to fit")
 
 
-def _run(experiment: _Experiment, count: int, executor: Executor, progress: Progress) -> dict[int, _Toy]:
+def _run(experiment: _Experiment, numbers: range, executor: Executor, progress: Progress) -> dict[int, _Toy]:
     """The toys by their numbers; after Ctrl-C, those that are finished."""
-    size = 1 if isinstance(executor, Serial) else TOYS_A_TASK
-    tasks = [range(start, min(start + size, count)) for start in range(0, count, size)]
     finished: dict[int, _Toy] = {}
     try:
-        with closing(executor.map(experiment, tasks)) as outcomes:
-            for task, batch in outcomes:
-                finished.update(zip(tasks[task], batch, strict=True))
-                progress("Toys", len(finished), count)
+        with closing(executor.map(experiment, numbers)) as outcomes:
+            for place, toy in outcomes:
+                finished[numbers[place]] = toy
+                progress("Toys", len(finished), len(numbers))
     except KeyboardInterrupt:
         if not finished:
             raise

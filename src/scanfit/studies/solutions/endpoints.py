@@ -33,29 +33,25 @@ class EndPoint:
 def descend_from(
     fitter: Fitter,
     symmetries: Symmetries,
-    starts: list[Array],
+    start: Array,
     *,
     staged: bool = True,
     hopeless: float = np.inf,
-) -> list[EndPoint]:
-    """The end points with positive masses and widths. A start whose χ² stays above `hopeless` has none.
+) -> EndPoint | None:
+    """None if a mass or width ends up not positive, or if the χ² stays above `hopeless`.
 
     A `staged` descent first fits the strengths and phases alone, as a random start needs.
     """
-    ends = []
-    for start in starts:
-        try:
-            end = _descend(fitter, symmetries, start, staged=staged, hopeless=hopeless)
-        except ModelError:
-            continue
-        for _ in range(len(start)):
-            reordered = _uncrossed(fitter, symmetries, end)
-            if reordered is None:
-                break
-            end = reordered
-        if symmetries.physical(end.theta):
-            ends.append(end)
-    return ends
+    try:
+        end = _descend(fitter, symmetries, start, staged=staged, hopeless=hopeless)
+    except ModelError:
+        return None
+    for _ in range(len(start)):
+        reordered = _uncrossed(fitter, symmetries, end)
+        if reordered is None:
+            break
+        end = reordered
+    return end if symmetries.physical(end.theta) else None
 
 
 def _descend(

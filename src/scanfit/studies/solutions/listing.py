@@ -1,12 +1,16 @@
 """Every solution of an interference fit, each listed once."""
 
+from dataclasses import replace
+from functools import partial
+
+from scanfit.arrays import Array
 from scanfit.errors import FitError, InputError
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
-from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome.summary import summarise
-from scanfit.parallel import Executor, Progress
+from scanfit.parallel import Executor, Progress, Serial, in_order
+from scanfit.results.fit import Result
 from scanfit.results.studies import Solutions
-from scanfit.studies.solutions.minima import Fit, candidates_of, fit_end_points
+from scanfit.studies.solutions.minima import Fit, candidates_of, fit_afresh, fit_end_points
 from scanfit.studies.solutions.search import Search
 from scanfit.studies.solutions.symmetries import Symmetries
 
@@ -24,43 +28,59 @@ def solutions(
     symmetries = Symmetries(fitter.predictor, fitter.problem.models.values())
     search = Search(fitter, symmetries, executor, progress)
     fits: list[Fit] = []
-    interrupted = False
     try:
         search.run(starts, seed)
-        for fit in fit_end_points(fitter, symmetries, candidates_of(search), progress):
+        for fit in fit_end_points(fitter, symmetries, candidates_of(search), executor, progress):
             fits.append(fit)
+        if not fits:
+            raise FitError(f"none of {search.tried} starts led to a minimum with positive masses and widths")
+        found = _listing(fitter, symmetries, fits, search.tried, executor, progress)
     except KeyboardInterrupt:
-        interrupted = True
+        # The workers are still busy with their last tasks, so this process does the rest.
         fits += _fit_in_haste(fitter, symmetries, search, progress)
         if not fits:
             raise
-    fits.sort(key=lambda fit: fit.minimum.value)
-    if not fits:
-        raise FitError(f"none of {search.tried} starts led to a minimum with positive masses and widths")
+        found = _listing(fitter, symmetries, fits, search.tried, Serial(), progress)
+        warning = f"Interrupted after {search.tried} starts: these are the best solutions found so far."
+        return replace(found, warnings=(*found.warnings, warning), interrupted=True)
+    if search.complete:
+        return found
+    warning = f"The search had not settled after {search.tried} starts; more starts may find other solutions."
+    return replace(found, warnings=(*found.warnings, warning))
+
+
+def _listing(
+    fitter: Fitter,
+    symmetries: Symmetries,
+    fits: list[Fit],
+    tried: int,
+    executor: Executor,
+    progress: Progress,
+) -> Solutions:
+    fits = sorted(fits, key=lambda fit: fit.value)
     # A fit that is not valid is no solution; it is listed only if there is nothing else.
-    listed = _distinct([fit for fit in fits if fit.minimum.valid], symmetries) or fits[:1]
-    best_count = sum(fit.minimum.value < listed[0].minimum.value + EQUALLY_GOOD for fit in listed)
-    results = tuple(summarise(fitter, fit.minimum, fit.warnings) for fit in listed[: best_count + MOST_WORSE])
+    listed = _distinct([fit for fit in fits if fit.valid], symmetries) or fits[:1]
+    best_count = sum(fit.value < listed[0].value + EQUALLY_GOOD for fit in listed)
+    starts = [fit.start for fit in listed[: best_count + MOST_WORSE]]
+    results = tuple(in_order(executor, partial(_result_from, fitter), starts, progress, "Results"))
     warnings = list(results[0].warnings)
-    if (lowest := fits[0].minimum).value < results[0].chi2 - EQUALLY_GOOD:
-        reason = next(verdicts(lowest))
-        warnings.append(f"A lower χ² of {lowest.value:.2f} was reached, but it is not listed. {reason}")
-    if interrupted:
+    if (lowest := fits[0]).value < results[0].chi2 - EQUALLY_GOOD:
         warnings.append(
-            f"Interrupted after {search.tried} starts: these are the best solutions found so far."
+            f"A lower χ² of {lowest.value:.2f} was reached, but it is not listed. {lowest.verdict}"
         )
-    elif not search.complete:
-        warnings.append(
-            f"The search had not settled after {search.tried} starts; more starts may find other solutions."
-        )
-    return Solutions(results, best_count, search.tried, tuple(warnings), interrupted)
+    return Solutions(results, best_count, tried, tuple(warnings))
+
+
+def _result_from(fitter: Fitter, start: Array) -> Result:
+    warnings: list[str] = []
+    return summarise(*fit_afresh(fitter, start, warnings.append), warnings)
 
 
 def _fit_in_haste(fitter: Fitter, symmetries: Symmetries, search: Search, progress: Progress) -> list[Fit]:
     """Only the best clean end points, which are quick to fit."""
     leading = search.leading()
     candidates = [end for end in leading if end.clean][:MOST_IN_HASTE] or leading[:1]
-    return list(fit_end_points(fitter, symmetries, candidates, progress))
+    return list(fit_end_points(fitter, symmetries, candidates, Serial(), progress))
 
 
 def _check_options(fitter: Fitter, starts: int | None, seed: int) -> None:
@@ -76,8 +96,7 @@ def _distinct(fits: list[Fit], symmetries: Symmetries) -> list[Fit]:
     """Of fits in rising order of χ², the first of each solution."""
     distinct: list[Fit] = []
     for fit in fits:
-        new = fit.minimum
-        rivals = (old.minimum for old in distinct if new.value - old.minimum.value < EQUALLY_GOOD)
-        if not any(symmetries.same(old.theta, new.theta, new.errors) for old in rivals):
+        rivals = (old for old in distinct if fit.value - old.value < EQUALLY_GOOD)
+        if not any(symmetries.same(old.theta, fit.theta, fit.errors) for old in rivals):
             distinct.append(fit)
     return distinct

@@ -1,15 +1,18 @@
 """The end points of a search, fitted in full by the chosen method."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.errors import FitError, ModelError
+from scanfit.errors import FitError, ModelError, Warn
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.fitting.minimiser.minimum import Minimum
-from scanfit.parallel import Executor, Progress
+from scanfit.fitting.minimiser.verdicts import verdicts
+from scanfit.parallel import Executor, Progress, in_order
 from scanfit.studies.solutions.endpoints import EndPoint
 from scanfit.studies.solutions.mirrors import mirror_images
 from scanfit.studies.solutions.search import MOST_BEST, Search
@@ -25,8 +28,15 @@ METHODS_DIFFER = 10
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    minimum: Minimum
-    warnings: list[str]
+    """Where a full fit ended. It holds numbers only, so that a checkpoint can keep it."""
+
+    start: Array  # (n,): `fit_afresh` from here gives the whole minimum again
+    theta: Array  # (n,)
+    value: float
+    errors: Array  # (n,)
+    valid: bool
+    has_failed: bool  # whether the minimisation itself cannot be trusted
+    verdict: str  # why it is not valid
 
 
 def all_minima(
@@ -52,8 +62,8 @@ def all_minima(
     symmetries = Symmetries(fitter.predictor, fitter.problem.models.values())
     search = Search(fitter, symmetries, executor, progress)
     search.run(None, seed, also_from)
-    fits = fit_end_points(fitter, symmetries, candidates_of(search), progress)
-    return sorted(fits, key=lambda fit: fit.minimum.value)
+    fits = fit_end_points(fitter, symmetries, candidates_of(search), executor, progress)
+    return sorted(fits, key=lambda fit: fit.value)
 
 
 def best_minimum(
@@ -63,8 +73,8 @@ def best_minimum(
     fits = all_minima(fitter, executor, progress, also_from=also_from)
     if not fits:
         raise FitError("no start led to a minimum with positive masses and widths")
-    equally_good = (fit for fit in fits if fit.minimum.value < fits[0].minimum.value + EQUALLY_GOOD)
-    return next((fit for fit in equally_good if fit.minimum.valid), fits[0])
+    equally_good = (fit for fit in fits if fit.value < fits[0].value + EQUALLY_GOOD)
+    return next((fit for fit in equally_good if fit.valid), fits[0])
 
 
 def candidates_of(search: Search) -> list[EndPoint]:
@@ -77,49 +87,65 @@ def candidates_of(search: Search) -> list[EndPoint]:
 
 
 def fit_end_points(
-    fitter: Fitter, symmetries: Symmetries, candidates: list[EndPoint], progress: Progress
+    fitter: Fitter, symmetries: Symmetries, candidates: list[EndPoint], executor: Executor, progress: Progress
 ) -> Iterator[Fit]:
-    """Each fit as soon as it is finished, so that an interruption loses none."""
+    """The fits in the order of the candidates, and then their twins. Each comes as early as it can."""
+    work = partial(fit_from, fitter, symmetries)
+    finished: dict[int, Fit | None] = {}
+    following = 0
+    with closing(executor.map(work, [end.theta for end in candidates])) as outcomes:
+        for number, outcome in outcomes:
+            finished[number] = outcome
+            while following in finished:
+                yield from filter(None, [finished[following]])
+                following += 1
+            progress("Fits of the minima", len(finished), len(candidates))
     lowest_clean = min((end.value for end in candidates if end.clean), default=np.inf)
-    fits: list[Fit] = []
-    for number, candidate in enumerate(candidates, 1):
+    fits = list(filter(None, finished.values()))
+    for number, candidate in enumerate(candidates):
+        fit = finished[number]
+        if fit is None or not fit.valid or candidate.value > lowest_clean + NEAR_THE_BEST:
+            continue
         others = [end for end in candidates if end.clean and end is not candidate]
-        if fit := fit_from(fitter, symmetries, candidate.theta):
-            fits.append(fit)
-            yield fit
-            promising = fit.minimum.valid and candidate.value <= lowest_clean + NEAR_THE_BEST
-            starts = _twins(fitter, symmetries, candidate, fit.minimum) if promising else []
-            for start in starts:
-                if _is_new(symmetries, start, others, fits) and (twin := fit_from(fitter, symmetries, start)):
-                    fits.append(twin)
-                    yield twin
-        progress("Fits of the minima", number, len(candidates))
+        for start in _twins(fitter, symmetries, candidate, fit):
+            if _is_new(symmetries, start, others, fits) and (twin := in_order(executor, work, [start])[0]):
+                fits.append(twin)
+                yield twin
+
+
+def fit_afresh(fitter: Fitter, start: Array, warn: Warn = lambda _: None) -> tuple[Fitter, Minimum]:
+    """A fit with a fitter of its own. A fit refines its fitter, and no other fit may depend on that."""
+    own = Fitter(fitter.problem, fitter.method)
+    return own, own.fit(warn, start)
 
 
 def fit_from(fitter: Fitter, symmetries: Symmetries, start: Array) -> Fit | None:
     """None if the model has no value at the start, or if a mass or width ends up not positive."""
-    warnings: list[str] = []
     try:
-        minimum = fitter.fit(warnings.append, start)
+        _, minimum = fit_afresh(fitter, start)
         tidied = symmetries.tidy(minimum.theta)
         if not np.allclose(tidied, minimum.theta, rtol=1e-9, atol=0):
-            minimum = fitter.fit(warnings.append, tidied)
+            start = tidied
+            _, minimum = fit_afresh(fitter, start)
     except ModelError:
         return None
-    return Fit(minimum, warnings) if symmetries.physical(minimum.theta) else None
+    if not symmetries.physical(minimum.theta):
+        return None
+    has_failed, verdict = minimum.failure is not None, next(verdicts(minimum), "")
+    return Fit(start, minimum.theta, minimum.value, minimum.errors, minimum.valid, has_failed, verdict)
 
 
-def _twins(fitter: Fitter, symmetries: Symmetries, candidate: EndPoint, minimum: Minimum) -> list[Array]:
+def _twins(fitter: Fitter, symmetries: Symmetries, candidate: EndPoint, fit: Fit) -> list[Array]:
     """Two solutions that merge in the plain χ² may stand apart under another method, one on each side."""
     if fitter.method == "chi2":
         return []
-    images = mirror_images(fitter.problem, minimum.theta)
+    images = mirror_images(fitter.problem, fit.theta)
     if not candidate.clean:
-        images.append(candidate.theta + symmetries.wrap(candidate.theta - minimum.theta))
+        images.append(candidate.theta + symmetries.wrap(candidate.theta - fit.theta))
     return [symmetries.tidy(image) for image in images]
 
 
 def _is_new(symmetries: Symmetries, theta: Array, ends: list[EndPoint], fits: list[Fit]) -> bool:
     known = [(end.theta, METHODS_DIFFER * end.errors) for end in ends]
-    known += [(fit.minimum.theta, fit.minimum.errors) for fit in fits if fit.minimum.valid]
+    known += [(fit.theta, fit.errors) for fit in fits if fit.valid]
     return not any(symmetries.same(other, theta, errors) for other, errors in known)

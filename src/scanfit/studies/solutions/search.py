@@ -9,14 +9,13 @@ from scipy.special import chdtrc
 
 from scanfit.arrays import Array
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
-from scanfit.parallel import Executor, Progress
+from scanfit.parallel import Executor, Progress, in_order
 from scanfit.studies.solutions.endpoints import EndPoint, descend_from
 from scanfit.studies.solutions.mirrors import mirror_images
 from scanfit.studies.solutions.starts import random_start
 from scanfit.studies.solutions.symmetries import Symmetries
 
 STARTS_A_ROUND = 48
-STARTS_A_TASK = 6
 # The analysis' own start, and 3 to 20 rounds.
 LEAST_STARTS, MOST_STARTS = 1 + 3 * STARTS_A_ROUND, 1 + 20 * STARTS_A_ROUND
 # The search ends after this many rounds with no new best solution, if each was reached this often.
@@ -60,7 +59,7 @@ class Search:
         lowest_by_round: list[float] = []
         most = starts or MOST_STARTS
         given = [self._fitter.problem.parameters.start, *also_from]
-        for end in descend_from(self._fitter, self._symmetries, given, staged=False):
+        for end in self._ends_near(given):
             self._record(end)
         self.tried = 1
         while self.tried < most:
@@ -106,27 +105,30 @@ class Search:
             random_start(self._fitter.predictor, self._symmetries, centres[number % len(centres)], random)
             for number in range(count)
         ]
-        tasks = [starts[first : first + STARTS_A_TASK] for first in range(0, count, STARTS_A_TASK)]
         hopeless = HOPELESS_FACTOR * (leading[0].value + HOPELESS_MARGIN) if leading else np.inf
         work = partial(descend_from, self._fitter, self._symmetries, hopeless=hopeless)
-        ends: dict[int, list[EndPoint]] = {}
+        ends: dict[int, EndPoint | None] = {}
         try:
-            with closing(self._executor.map(work, tasks)) as outcomes:
-                for task, outcome in outcomes:
-                    ends[task] = outcome
-                    self.tried += len(tasks[task])
+            with closing(self._executor.map(work, starts)) as outcomes:
+                for number, end in outcomes:
+                    ends[number] = end
+                    self.tried += 1
                     self._progress("Starts", self.tried, expected)
         finally:
-            # After Ctrl-C too. In the order of the tasks, so that the workers make no difference.
-            for task in sorted(ends):
-                for end in ends[task]:
-                    self._record(end)
+            # After Ctrl-C too. In the order of the starts, so that the workers make no difference.
+            for end in filter(None, (ends[number] for number in sorted(ends))):
+                self._record(end)
+
+    def _ends_near(self, starts: list[Array]) -> list[EndPoint]:
+        """The end points of starts that are no random ones."""
+        work = partial(descend_from, self._fitter, self._symmetries, staged=False)
+        return list(filter(None, in_order(self._executor, work, starts)))
 
     def _add_mirror_images(self) -> None:
         while original := next((end for end in self.leading() if not end.mirrored), None):
             original.mirrored = True
             images = list(map(self._symmetries.tidy, mirror_images(self._fitter.problem, original.theta)))
-            for end in descend_from(self._fitter, self._symmetries, images, staged=False):
+            for end in self._ends_near(images):
                 end.mirrored = len(self.leading()) > MOST_BEST  # a flat valley has images without end
                 self._record(end)
 

@@ -8,7 +8,7 @@ from scanfit.errors import FitError, InputError
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.outcome.summary import summarise
 from scanfit.fitting.problem import Varied
-from scanfit.parallel import Executor, Progress
+from scanfit.parallel import Executor, Progress, in_order
 from scanfit.results.variations import Variation, Variations
 from scanfit.studies.variations.nested import NestedModels
 from scanfit.studies.variations.refit import Nominal, refit
@@ -31,11 +31,9 @@ def vary(
     if not result.valid:
         raise FitError(f"there is no nominal fit to vary. {result.warnings[0]}")
     nominal, names = Nominal.of(fitter, minimum, result), list(variations)
-    finished: dict[str, Variation] = {}
     progress("Variations", 0, len(names))
-    for place, outcome in executor.map(partial(refit, nominal), list(variations.values())):
-        finished[names[place]] = outcome
-        progress("Variations", len(finished), len(names))
+    outcomes = in_order(executor, partial(refit, nominal), list(variations.values()), progress, "Variations")
+    finished = dict(zip(names, outcomes, strict=True))
     nested = NestedModels(nominal, executor, progress)
     found = {name: nested.with_significance(finished[name], variations[name]) for name in names}
     # What a variation warns of is its own, unless the nominal fit has that warning too.

@@ -17,7 +17,7 @@ from scanfit.fitting.problem import Varied
 from scanfit.parallel import Executor, Progress
 from scanfit.results.variations import Variation
 from scanfit.studies.null_fit import significance
-from scanfit.studies.solutions.minima import best_minimum
+from scanfit.studies.solutions.minima import best_minimum, fit_afresh
 from scanfit.studies.solutions.symmetries import Symmetries
 from scanfit.studies.variations.refit import Nominal, start_at
 from scanfit.uncertainty import with_energy_term
@@ -75,7 +75,8 @@ class NestedModels:
             return _Side(fitter, fitter.fit(lambda _: None))
         near = start_at(parameters, self._nominal.values)
         starts = [near, *_across_the_scan(fitter, near, extra)]
-        return _Side(fitter, best_minimum(fitter, self._executor, self._progress, also_from=starts).minimum)
+        best = best_minimum(fitter, self._executor, self._progress, also_from=starts)
+        return _Side(*fit_afresh(fitter, best.start))
 
 
 def _across_the_scan(fitter: Fitter, theta: Array, extra: Collection[str]) -> Iterator[Array]:
