@@ -1,11 +1,15 @@
 """Local processes and a real Dask cluster on loopback give the serial answers, or an error."""
 
 import os
+import pickle
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +17,8 @@ from numpy.testing import assert_array_equal
 
 import scanfit
 from scanfit import parallel
+from scanfit.errors import MachineError
+from scanfit.parallel import batches
 from scanfit.storage.root_bytes import Tree, root_file
 
 ANALYSIS = """
@@ -138,3 +144,58 @@ def test_a_scheduler_that_dies_is_an_error(path, tmp_path):
                     list(outcomes)
         finally:
             scheduler.kill()
+
+
+def test_workers_hand_back_what_they_have_finished():
+    def submit(batch):
+        sizes.append(len(pickle.loads(batch)))
+        future = Future()
+        future.set_result(batches.run_batch(batches.packed(abs), batch)[:3])  # then its time is over
+        return future
+
+    sizes = []
+    outcomes = list(batches.in_batches(range(0, -50, -1), submit, lambda: 2))
+    assert sorted(outcomes) == [(number, number) for number in range(50)]
+    assert sizes[0] == 1
+    assert max(sizes) > 3
+
+
+def test_a_late_worker_with_other_code_is_refused_and_so_is_none_at_all(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    other = shutil.copytree(Path(scanfit.__file__).parent, tmp_path / "other" / "scanfit")
+    with (other / "units.py").open("a") as file:
+        file.write("# the version number is the same\n")
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    code = (
+        "import asyncio, distributed, sys\n"
+        "async def work():\n"
+        "    local = {'host': '127.0.0.1', 'dashboard_address': '127.0.0.1:0'}\n"
+        "    async with distributed.Worker(sys.argv[1], **local) as it:\n"
+        "        await it.finished()\n"
+        "asyncio.run(work())"
+    )
+    with (
+        distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **local) as cluster,
+        parallel.open_executor(scheduler=cluster.scheduler_address) as executor,
+    ):
+        assert parallel.in_order(executor, abs, [-1, -2]) == [1, 2]
+        cluster.sync(cluster.workers[0].close)
+        with monkeypatch.context() as patch:
+            patch.setattr("scanfit.parallel.cluster.WAIT_AFTER_LAST_WORKER_SECONDS", 0)
+            with pytest.raises(MachineError, match="lost its last worker"):
+                parallel.in_order(executor, abs, [-1])
+        environment = os.environ | {"PYTHONPATH": str(other.parent)}
+        with subprocess.Popen(
+            [sys.executable, "-c", code, cluster.scheduler_address], env=environment
+        ) as late:
+            try:
+                with pytest.raises(
+                    scanfit.InputError, match=r"has scanfit \S+\+\w+ with .* install the same"
+                ):
+                    parallel.in_order(executor, abs, [-1])
+            finally:
+                late.kill()

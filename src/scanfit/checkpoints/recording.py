@@ -14,10 +14,10 @@ from scanfit.arrays import Array
 from scanfit.checkpoints.digests import Digester
 from scanfit.checkpoints.encoding import decoded, encoded
 from scanfit.checkpoints.journal import Journal
-from scanfit.edition import edition
 from scanfit.errors import counted
 from scanfit.fitting.methods import Fitter
 from scanfit.parallel.base import Executor, Outcome, Task
+from scanfit.parallel.edition import edition
 from scanfit.storage.folders import check_writable
 
 # Hexadecimal digits of a digest, in the name of a file and in the key of a task. No two match by chance.

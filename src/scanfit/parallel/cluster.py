@@ -9,12 +9,14 @@ from concurrent.futures import CancelledError
 from functools import partial
 from typing import Any
 
-from scanfit.edition import edition
 from scanfit.errors import InputError, MachineError
 from scanfit.parallel.base import Outcome, Task
 from scanfit.parallel.batches import LOOK_SECONDS, in_batches, packed
+from scanfit.parallel.edition import edition
 
 CONNECT_SECONDS = 10
+# A scheduler that does not answer for this long counts as gone.
+SCHEDULER_SILENCE_SECONDS = 120
 # The first workers may have to wait in the queue of a batch system.
 WAIT_FOR_WORKERS_SECONDS = 600
 # Long enough for a worker that died to be started again.
@@ -73,7 +75,7 @@ class Cluster:
             return self._workers
         if self._client.status != "running":
             raise self._failure("its scheduler has gone away")
-        threads = self._client.nthreads(callback_timeout=WAIT_AFTER_LAST_WORKER_SECONDS)
+        threads = self._client.nthreads(callback_timeout=SCHEDULER_SILENCE_SECONDS)
         self._workers, self._counted_at = sum(threads.values()), now
         if self._workers:
             self._had_workers, self._said_so, self._empty_since = True, False, None
@@ -110,7 +112,7 @@ def _checked_run_batch() -> Callable[[bytes, bytes], list[Any]]:
         import sys
 
         try:
-            from scanfit.edition import edition
+            from scanfit.parallel.edition import edition
 
             theirs = f"scanfit {edition()}"
         except ImportError:

@@ -7,13 +7,13 @@ from numbers import Integral
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.edition import edition
 from scanfit.errors import InputError, ModelError
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome.propagation import reported
 from scanfit.measurement.response import Response
 from scanfit.parallel import Executor, Progress
+from scanfit.parallel.edition import edition
 from scanfit.results.studies import ToyNotes, Toys, numbers_of_share
 from scanfit.studies.jobs import best_fit
 from scanfit.studies.toy_doubts import meaningless_pulls, warnings_of

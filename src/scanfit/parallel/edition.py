@@ -13,7 +13,7 @@ _LEFTOVERS = (".pyc", ".swp", ".orig", ".rej", "~", "#")
 @cache
 def edition() -> str:
     """The version and a digest of all files of the package, such as "0.1.0+3f2a9c81d07e"."""
-    package, digest = Path(__file__).parent, hashlib.sha256()
+    package, digest = Path(__file__).parent.parent, hashlib.sha256()
     files = {path.relative_to(package).as_posix(): path for path in package.rglob("*") if path.is_file()}
     for name, path in sorted(files.items()):
         is_leftover = "__pycache__" in name or path.name.startswith(".") or name.endswith(_LEFTOVERS)
