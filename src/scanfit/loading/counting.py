@@ -21,6 +21,9 @@ from scanfit.units import Units
 if TYPE_CHECKING:
     from scanfit.readers.ntuples import CountRequest, Counts
 
+# A correction for differences between data and simulation stays within this factor of 1.
+LARGEST_CORRECTION = 1.5
+
 
 class PlainCount:
     """A quantity that is the sum of the weights that pass a cut, or that sum over the generated events."""
@@ -38,6 +41,7 @@ class PlainCount:
         for request, of_request in zip(self.requests, counts, strict=True):
             warn_of_rounding(request, slot.points, of_request, self._warn)
         if len(counts) > 1:
+            warn_of_missing_weight(self.requests, counted, self._warn)
             total, varies = counts[1], counted.varies or counts[1].varies
             counted = replace(counted, total=total.passed, total_squared=total.passed_squared, varies=varies)
         values = _values(slot, self.requests[0], counted, self._generated)
@@ -107,6 +111,18 @@ def warn_of_rounding(request: "CountRequest", points: TableRows, counts: "Counts
                     f"{request.key}.cut counts nothing at some points. If it compares {name!r} with a float "
                     "branch by ==, the two differ by rounding; write abs(a - b) < tolerance."
                 )
+
+
+def warn_of_missing_weight(requests: Sequence["CountRequest"], selected: "Counts", warn: Warn) -> None:
+    """`requests` are for the selected and for the generated events."""
+    if requests[0].weight is None or requests[1].weight is not None or not selected.passed.sum() > 0:
+        return
+    typical = selected.passed_squared.sum() / selected.passed.sum()
+    if not 1 / LARGEST_CORRECTION < typical < LARGEST_CORRECTION:
+        warn(
+            f"{requests[1].key}: the selected events have weights of about {typical:.3g}, but the generated "
+            "ones have none. Give generated.weight too; write 1 if that is meant."
+        )
 
 
 def _generated(slot: Slot, inputs: Inputs) -> Values | None:

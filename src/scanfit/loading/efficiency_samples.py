@@ -10,7 +10,13 @@ from scanfit.arrays import Array
 from scanfit.config.quantities import GeneratedSection
 from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import parse
-from scanfit.loading.counting import columns_in, generated_request, own_request, warn_of_rounding
+from scanfit.loading.counting import (
+    columns_in,
+    generated_request,
+    own_request,
+    warn_of_missing_weight,
+    warn_of_rounding,
+)
 from scanfit.loading.efficiency_curves import Radiation, ReadCurves, as_quantity, sample_of, smoothed
 from scanfit.loading.quantities import Measured, Slot
 from scanfit.readers.inputs import Inputs
@@ -65,6 +71,7 @@ class SampleCount:
         slot = self._slot
         for request, counted in zip(self.requests, counts, strict=True):
             warn_of_rounding(request, slot.points, counted, self._warn)
+        warn_of_missing_weight(self.requests, counts[0], self._warn)
         self._check_energies(self.requests[1], counts[1], all_events=True)
         self._check_energies(self.requests[0], counts[0], all_events=False)
         selected, generated = map(_against_x, counts)

@@ -13,6 +13,7 @@ from scanfit.expressions.sharing import MEMORY
 from scanfit.models.born.base import ENERGY, SLOPE_STEP, Born, Scope
 from scanfit.models.component import Component
 from scanfit.models.efficiency.curves import EFFICIENCY, Curves, Efficiency
+from scanfit.models.efficiency.radiated_share import radiated_share
 from scanfit.models.integration.cache import Cache
 from scanfit.models.integration.integrator import Integrator, Plan, search
 from scanfit.models.integration.quadrature import LEVELS, SLOPE_FLOOR
@@ -104,7 +105,7 @@ class Evaluator:
     ) -> list[tuple[Array, Array]]:
         """For each point, values of x and the observed cross section that each stands for.
 
-        Here x is taken against the point's own energy, so a spread blurs it. That is how a sample sees it.
+        With a spread, each x is the mean of a range about that wide. Of `efficiency`, the edges matter too.
         """
 
         def terms(component: Component, scope: Scope) -> list[tuple[Array, Array]]:
@@ -112,10 +113,11 @@ class Evaluator:
                 return [(np.zeros(1), value) for value in self._observed(component, scope)[0][:, None]]
             scale = np.ones(len(energy)) * (1.0 if component.scale is None else component.scale.value(scope))
             plan = self._plans.get((component, None)) or self._integrator.first_plan(component, scope)
-            by_point = self._integrator.terms(component, scope, plan)
+            spread = component.stages(scope)[0]
+            spread = np.ones(len(energy)) * (0.0 if spread is None else spread)
             return [
-                (np.maximum(1 - (nodes / nominal) ** 2, 0), factor * shares)
-                for (nodes, shares), nominal, factor in zip(by_point, energy, scale, strict=True)
+                (radiated_share(nodes, energy[point], spread[point]), scale[point] * shares)
+                for point, (nodes, shares) in enumerate(self._integrator.terms(component, scope, plan))
             ]
 
         by_component = self._for_each(terms, model, energy, values, columns, efficiency)

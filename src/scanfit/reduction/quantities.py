@@ -88,10 +88,9 @@ def _kept_curves(slot: Slot, read: "ReadCurves", tables: Tables, store: Store) -
         quantity["axis_unit"] = slot.given.axis_unit
     for key, objects in {"curve": read.objects, "generated": read.generated}.items():
         if objects:
-            by_sample = {
-                f"sample_{it + 1}": _as_object(objects[samples.index(it)]) for it in sorted(set(samples))
-            }
-            quantity[key] = f"{store.add(f'efficiencies/{key}', by_sample)}/sample_{{{column}:d}}"
+            readings = {f"sample_{it + 1}": objects[samples.index(it)] for it in sorted(set(samples))}
+            stored = {name: _as_object(reading) for name, reading in readings.items()}
+            quantity[key] = f"{store.add(f'efficiencies/{key}', stored, readings)}/sample_{{{column}:d}}"
     return quantity
 
 

@@ -24,12 +24,12 @@ class Store:
         self._objects: dict[str, object] = {}
         self._keys: dict[bytes, str] = {}  # by a digest of the content
 
-    def add(self, key: str, content: object) -> str:
+    def add(self, key: str, content: object, made_from: object = None) -> str:
         """Store an object, or a dict of them as a directory, under `key` or a key like it.
 
-        Returns its "file.root:key".
+        Returns its "file.root:key". An object that cannot be pickled is known by what it is `made_from`.
         """
-        digest = hashlib.sha256(pickle.dumps(content)).digest()
+        digest = hashlib.sha256(pickle.dumps(content if made_from is None else made_from)).digest()
         if digest not in self._keys:
             taken = set(self._keys.values())
             candidates = (key, *(f"{key}_{number}" for number in range(2, len(taken) + 2)))

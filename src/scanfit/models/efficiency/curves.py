@@ -1,8 +1,9 @@
 """The efficiency curves of a channel's points, in the form that the integration needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from math import factorial
 
 import numpy as np
 
@@ -103,6 +104,11 @@ class Pieces:
 
     starts: Array  # (intervals,), rising from 0
     coefficients: Array  # (degree + 1, intervals), the highest power first
+
+
+def pieces_of(cubic: Callable[[Array, int], Array], starts: Array) -> Pieces:
+    """From a SciPy spline, which gives any derivative at x, and is one cubic from each start to the next."""
+    return Pieces(starts, np.array([cubic(starts, order) / factorial(order) for order in (3, 2, 1, 0)]))
 
 
 class Piecewise(Curves):

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanfit.arrays import Array, Indices, Mask
-from scanfit.models.efficiency.curves import Curves, Pieces, Subset
+from scanfit.models.efficiency.curves import Curves, Pieces, Subset, pieces_of
 
 # Inside a bin, events follow the radiator's x^(v−1). Its v runs from 0.07 at the φ to 0.11 at the Z.
-_TYPICAL_EXPONENT = 0.08
+TYPICAL_EXPONENT = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,9 @@ class Estimate(ABC):
 
 
 class Interpolation(Estimate):
-    """Straight lines in x between the `bins`, and a constant beyond the first and the last.
+    """A monotone cubic in x between each two `bins`, and a constant beyond their range.
+
+    It never overshoots. Straight lines would have kinks, which are slow to integrate under a spread.
 
     `places` says where each bin stands among the `size` bins of the object that it was read from.
     """
@@ -56,12 +58,19 @@ class Interpolation(Estimate):
     def __init__(self, bins: Bins, covered: Array, places: Indices, size: int) -> None:
         self.bins, self.covered, self.has_error = bins, covered, bool(bins.error.any())
         self._places, self._size = places, size
-        starts = np.concatenate([[0.0], bins.x[(bins.x > 0) & (bins.x < 1)]])
-        nodes = np.append(starts, 1.0)
-        values = np.interp(nodes, bins.x, bins.efficiency)
-        self.pieces = Pieces(starts, np.array([np.diff(values) / np.diff(nodes), values[:-1]]))
+        from scipy.interpolate import PchipInterpolator
+
+        x, values = bins.x, bins.efficiency
+        if x[0] > 0:
+            # A bin that starts at 0 holds the mean of a curve that goes on to 0.
+            slope = (values[1] - values[0]) / (x[1] - x[0]) if covered[0, 0] == 0 else 0.0
+            x, values = np.append(0.0, x), np.append(np.clip(values[0] - slope * x[0], 0, 1), values)
+        if x[-1] < 1:
+            x, values = np.append(x, 1.0), np.append(values, values[-1])
+        self.pieces = pieces_of(PchipInterpolator(x, values), np.append(0.0, x[(x > 0) & (x < 1)]))
 
     def shifts(self, x: Array, weight: Array) -> Array:
+        """Each bin's error falls off in a straight line to its neighbours."""
         count = len(self.bins.x)
         lower, past_lower = np.divmod(np.interp(x, self.bins.x, np.arange(count)), 1)
         below = lower.astype(np.intp)
@@ -96,5 +105,5 @@ class MeasuredCurves:
 
 def mean_x(low: Array, high: Array) -> Array:
     """Where the events of a bin lie on average. In a bin that starts at 0, that is far below its middle."""
-    power = _TYPICAL_EXPONENT
+    power = TYPICAL_EXPONENT
     return power / (1 + power) * (high ** (1 + power) - low ** (1 + power)) / (high**power - low**power)

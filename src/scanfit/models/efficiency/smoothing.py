@@ -5,12 +5,12 @@ and 1, does not ring behind a sharp edge, and does not depend on how the events 
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from scanfit.arrays import Array, Indices
-from scanfit.models.efficiency.curves import Pieces, logistic
+from scanfit.models.efficiency.curves import logistic, pieces_of
 from scanfit.models.efficiency.estimates import Bins, Estimate, mean_x
 
 _DEGREE = 3
@@ -18,7 +18,10 @@ _DEGREE = 3
 # let the curve follow noise on the scale of the beam spread.
 _FIRST_KNOTS = np.linspace(0.2, 1, 9)
 # Knots are added where the curve misses a run of bins by more than this many standard deviations.
-_LARGEST_MISS = 3.5
+# Among the thousands of runs, chance alone often gives 3.5.
+_LARGEST_MISS = 4.3
+# None is added below this x, a photon of 2 MeV at 2 GeV, where no selection has an edge.
+_LOWEST_FURTHER_KNOT = 2e-3
 # Seven halvings take an interval down to one fine bin. The other rounds are for further edges.
 _MOST_REFINEMENTS = 14
 # Where there are no events to say otherwise, neighbouring coefficients differ by about this much. It is
@@ -77,9 +80,7 @@ class Smoothed(Estimate):
         self.bins = _shown_bins(filled)
         self._fit = fit = _refined_fit(*_with_positive_bins(filled))
         self._fluctuations = fit.fluctuations()
-        starts, spline = fit.knots[:-1], BSpline(_clamped(fit.knots), fit.coefficients, _DEGREE)
-        powers = [spline(starts, 3) / 6, spline(starts, 2) / 2, spline(starts, 1), spline(starts)]
-        self.pieces = Pieces(starts, np.array(powers))
+        self.pieces = pieces_of(_spline(fit.knots, fit.coefficients), fit.knots[:-1])
 
     def shifts(self, x: Array, weight: Array) -> Array:
         basis = _basis(self._fit.knots, x)
@@ -155,7 +156,7 @@ class _SplineFit:
         divisible = missed[np.bincount(interval)[missed] > 1]
         ends = np.sqrt(np.minimum(self.knots, self._sample.high[-1]))
         middles: Array = ((ends[divisible] + ends[divisible + 1]) / 2) ** 2
-        return middles
+        return middles[middles > _LOWEST_FURTHER_KNOT]
 
     def _worst_run(self) -> tuple[int, int]:
         """Of all runs of 1, 2, 4, … bins, the one that is missed most. It is empty if none is missed."""
@@ -182,13 +183,16 @@ def _refined_fit(sample: Sample, x: Array) -> _SplineFit:
     return fit
 
 
-def _clamped(knots: Array) -> Array:
-    return np.pad(knots, _DEGREE, mode="edge")
+def _spline(knots: Array, coefficients: Array) -> Any:
+    # Importing it takes longer than most fits do.
+    from scipy.interpolate import BSpline
+
+    return BSpline(np.pad(knots, _DEGREE, mode="edge"), coefficients, _DEGREE)
 
 
 def _basis(knots: Array, x: Array) -> Array:
     """Each B-spline at `x`, as (len(x), coefficients)."""
-    basis: Array = BSpline(_clamped(knots), np.eye(len(knots) + _DEGREE - 1), _DEGREE)(x)
+    basis: Array = _spline(knots, np.eye(len(knots) + _DEGREE - 1))(x)
     return basis
 
 
