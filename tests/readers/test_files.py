@@ -220,6 +220,7 @@ def server(request, events, monkeypatch):
             self.send_response(206 if asked else 200)
             if asked:
                 body = whole[int(asked[1]) : int(asked[2]) + 1]
+                self.send_header("Content-Range", f"bytes {asked[1]}-{asked[2]}/{len(whole)}")
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             return self.wfile.write(body if self.command == "GET" else b"")

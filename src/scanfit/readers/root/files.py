@@ -2,24 +2,23 @@
 
 import importlib.util
 import re
-import shutil
 import struct
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from scanfit.errors import InputError, about, nearest
 from scanfit.readers.decoding import read_start
 from scanfit.readers.references import is_url, without_credentials
+from scanfit.readers.root.decompression import fast_zlib
+from scanfit.readers.root.remote.retries import SILENCE_SECONDS, Retries
 
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 DIRECTORY_CLASSES = ("TDirectory", "TDirectoryFile")
-# Long enough for a busy storage server, and short enough that a dead one is noticed.
-TIMEOUT_SECONDS = 60
 UNDECODABLE = "it is damaged, or stored in a way that only ROOT itself can decode"
 
 # Nothing is read twice, so uproot's caches would only hold memory.
@@ -35,7 +34,8 @@ _QUOTED_LETTERS, _QUOTED_BYTES = 200, 16
 _PACKAGES = {
     "http": ("aiohttp", "requests"),
     "https": ("aiohttp", "requests"),
-    "root": ("fsspec_xrootd", "XRootD"),
+    "root": ("XRootD",),
+    "roots": ("XRootD",),
     "s3": ("s3fs",),
 }
 _NOT_CLOSED = (
@@ -86,9 +86,10 @@ def open_tree(file: TreeFile) -> Iterator[Any]:
 
 @contextmanager
 def guarded(what: str) -> Iterator[None]:
-    """Report whatever uproot raises inside as bad input: on damaged bytes it can raise anything."""
+    """Surrounds every use of uproot. What it raises is bad input: on damaged bytes it can raise anything."""
     try:
-        yield
+        with fast_zlib:
+            yield
     except InputError:
         raise
     except Exception as error:
@@ -216,32 +217,45 @@ def _check_packages(url: str) -> None:
 def _open_remote(url: str) -> Any:
     import uproot
 
+    from scanfit.readers.root.remote.source import RemoteSource, Transport, read_exactly
+
     _check_packages(url)
+    scheme, retries = url.partition(":")[0].lower(), Retries(without_credentials(url))
+    transport: Transport
+    if scheme in ("http", "https"):
+        from scanfit.readers.root.remote.over_http import HttpFile
+
+        transport = HttpFile(url)
+        if not retries.run(transport.offers_parts):
+            # The copy loses its name at once, and lasts as long as it is open.
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+                retries.run(partial(transport.download, Path(folder, "copy.root")))
+                return _open_local(str(Path(folder, "copy.root")))
+    elif scheme in ("root", "roots"):
+        from scanfit.readers.root.remote.over_xrootd import XrootdFile
+
+        transport = retries.run(partial(XrootdFile, url))
+    else:
+        return _open_through_fsspec(url)
+    with ExitStack() as stack:
+        stack.callback(transport.close)
+        start = [(0, min(_HEADER_BYTES, transport.size))]
+        _check_header(retries.run(partial(read_exactly, transport, start))[0] if transport.size else b"")
+        options = {"handler": RemoteSource, "transport": transport, "retries": retries}
+        file = uproot.ReadOnlyFile(url, **options, **_NO_CACHES)
+        stack.pop_all()
+    return file
+
+
+def _open_through_fsspec(url: str) -> Any:
+    import uproot
+
     try:
-        file = uproot.ReadOnlyFile(url, timeout=TIMEOUT_SECONDS, **_NO_CACHES)
+        return uproot.ReadOnlyFile(url, timeout=SILENCE_SECONDS, **_NO_CACHES)
     except FileNotFoundError:
         raise InputError("the server has no such file") from None
     except OSError as error:
         raise InputError(f"cannot fetch the file: {_reason(error)}") from None
-    try:
-        file.begin_chunk.wait(insist=True)
-    except OSError:
-        # The server ignores byte ranges, as `python -m http.server` does. uproot would take the
-        # start of the file for every later piece, so the file has to come whole.
-        file.close()
-        return _open_copy(url)
-    return file
-
-
-def _open_copy(url: str) -> Any:
-    import fsspec
-
-    # The copy loses its name at once, and lasts as long as it is open.
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        path = Path(folder, "copy.root")
-        with fsspec.open(url, block_size=0) as stream, path.open("wb") as copy:
-            shutil.copyfileobj(stream, copy)
-        return _open_local(str(path))
 
 
 def _check_complete(file: Any) -> None:

@@ -1,0 +1,1 @@
+"""Reading ROOT files over a network that sometimes fails."""
