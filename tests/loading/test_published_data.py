@@ -355,6 +355,22 @@ def test_a_yoda_object_as_a_value_and_as_a_table(load, as_table):
     assert not found.warnings
 
 
+def test_a_breakdown_with_an_unsigned_total_and_an_empty_entry(load):
+    point = '{"": {up: 5, dn: 5}, stat: {dn: -3, up: 3}, sys: {dn: -4, up: 4}, other: {}}'
+    rows = "".join(f"{energy} 0 0 10 7.07 7.07\n" for energy in ENERGIES)
+    text = f"BEGIN YODA_SCATTER2D_V2 /d\nErrorBreakdown: [{', '.join([point] * 3)}]\n---\n{rows}END YODA_\n"
+    found = load({"d.yoda": text}, "d.yoda:/d")
+    assert_allclose(found.errors, 5)
+    assert not found.warnings
+
+
+def test_bins_that_hepdata_gives_as_text(load):
+    values = [{"value": text} for text in ("3.05-3.15", "3.15 TO 3.25", "3.25 - 3.35")]
+    files = {"t.yaml": json.dumps({"independent_variables": [{"header": {"name": "W"}, "values": values}]})}
+    found = load(files, {"value": [1, 2, 3], "error": 1}, TABLE | {"energy": "W"}, reduces=True)
+    assert_allclose(found.energies, ENERGIES)
+
+
 GAPS = {"t.csv": "W,a,b,c\n3.1,1±0.1,,1\n3.2,-,2±0.2,\n3.3,3±0.3,NaN,1O\n"}
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scanfit.arrays import Array
-from scanfit.readers.columns import TextColumn
+from scanfit.readers.columns import Numbers, TextColumn
 from scanfit.readers.unit_names import own_unit
 
 _NUMBER = r"[0-9]+(?:[.,][0-9]*)?(?:[eE][+-]?[0-9]+)?"
@@ -26,7 +26,6 @@ class Labels:
     centres: Array
     half_widths: Array  # 0 for a label that is no range
     unit: str | None = None  # in scanfit's spelling
-    all_rise: bool = False  # each is a range from a lower number to a higher one
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +44,25 @@ def numeric_labels(texts: Sequence[str], unit: str = "") -> Labels | None:
     found = [match for text in texts if (match := _LABEL.fullmatch(text.strip()))]
     if not found or len(found) < len(texts) or len({match[3] for match in found}) > 1:
         return None
-    low = TextColumn([match[1] for match in found]).numbers().values
-    high = TextColumn([match[2] or match[1] for match in found]).numbers().values
+    low, high = _ends(found)
     if not np.isfinite([low, high]).all():
         return None
-    all_rise = bool((low < high).all())
-    return Labels(low / 2 + high / 2, np.abs(high - low) / 2, own_unit(found[0][3] or unit), all_rise)
+    return Labels(low / 2 + high / 2, np.abs(high - low) / 2, own_unit(found[0][3] or unit))
+
+
+def bin_middles(cells: Sequence[str]) -> Numbers | None:
+    """The middle of each cell, if all are plain ranges such as "3.0-3.1" that rise."""
+    found = []
+    for cell in cells:
+        match = _LABEL.fullmatch(cell)
+        if match is None or match[2] is None or match[3] or cell[0].isalpha():
+            return None
+        found.append(match)
+    low, high = _ends(found)
+    return Numbers(low / 2 + high / 2) if (low < high).all() else None
+
+
+def _ends(labels: Sequence[re.Match[str]]) -> tuple[Array, Array]:
+    low = TextColumn([match[1] for match in labels]).numbers().values
+    high = TextColumn([match[2] or match[1] for match in labels]).numbers().values
+    return low, high

@@ -12,6 +12,7 @@ from scanfit.errors import InputError
 from scanfit.readers.breakdown import LabelledError, combine
 from scanfit.readers.columns import Column, ComputedColumn, Numbers, TextColumn
 from scanfit.readers.limits import check_size
+from scanfit.readers.matrix import bin_middles
 from scanfit.readers.sides import unequal_sides
 from scanfit.readers.table import Table
 from scanfit.readers.text.cells import parse_alone
@@ -111,7 +112,7 @@ def _columns_of(variable: Variable) -> dict[str, Column]:
     for label, shifts in variable.errors.items():
         errors[label], faults[label] = _labelled_error(label, shifts, values)
     total = _total(variable, errors, faults) if errors else None
-    columns: dict[str, Column] = {"": ComputedColumn(cells, None, total)}
+    columns: dict[str, Column] = {"": ComputedColumn(cells, bin_middles(cells), total)}
     columns |= {side: TextColumn(edges) for side, edges in variable.edges.items()}
     for label, error in errors.items():
         numbers = Numbers(error.size, faults[label], error.doubt, unequal_sides(*error.sides))

@@ -9,9 +9,9 @@ from itertools import chain, takewhile
 import numpy as np
 
 from scanfit.errors import InputError
-from scanfit.readers.columns import Column, ComputedColumn, Numbers, TextColumn
+from scanfit.readers.columns import Column, ComputedColumn, TextColumn
 from scanfit.readers.limits import MAX_ROWS
-from scanfit.readers.matrix import Matrix, numeric_labels
+from scanfit.readers.matrix import Matrix, bin_middles, numeric_labels
 from scanfit.readers.table import Table
 from scanfit.readers.text.cells import PLUS_MINUS, Marks, is_number, parse
 from scanfit.readers.text.latex import is_latex, latex_lines
@@ -40,11 +40,8 @@ def text_table(name: str, text: str) -> Table:
 
 
 def _column(cells: Sequence[str], marks: Marks) -> Column:
-    """A column of bins, such as 3.0-3.1, stands for their middles."""
-    bins = numeric_labels(cells) if all(is_label(cell) and not cell[0].isalpha() for cell in cells) else None
-    if bins is None or bins.unit or not bins.all_rise:
-        return TextColumn(cells, marks)
-    return ComputedColumn(cells, Numbers(bins.centres), None)
+    middles = bin_middles(cells)
+    return TextColumn(cells, marks) if middles is None else ComputedColumn(cells, middles, None)
 
 
 def _latex_layout(text: str) -> Layout:

@@ -135,11 +135,15 @@ def _breakdown(thing: YodaObject, rows: int) -> dict[str, LabelledError]:
             (points,) = load_yaml(points, max_rows=2 * len(text))
         for row, entries in enumerate(points) if isinstance(points, list) else points.items():
             for label, shifts in (entries or {}).items():
+                if not shifts:
+                    continue
                 name = label or "total"
                 if name not in errors:
                     errors[name] = LabelledError(np.full(rows, np.nan), np.full(rows, np.nan))
                 errors[name].plus[int(row)] = _number(shifts["up"])
-                errors[name].minus[int(row)] = _number(shifts["dn"])
+                # The total has no label, and its downward side may have no sign.
+                down = _number(shifts["dn"])
+                errors[name].minus[int(row)] = down if label else -abs(down)
     except (InputError, AttributeError, LookupError, TypeError, ValueError):
         raise InputError(
             "its ErrorBreakdown is not a list of up and dn for its points; mend or delete it"
