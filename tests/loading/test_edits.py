@@ -65,3 +65,19 @@ def test_a_number_that_frees_a_parameter_is_noticed():
 def test_a_list_needs_a_number(variation, words):
     with pytest.raises(InputError, match=words):
         edited("m = [{ a = 1 }, { a = 2 }]", variation)
+
+
+@pytest.mark.parametrize(
+    ("section", "given", "changes", "order"),
+    [
+        ("derived", 'a = "m"\nb = "a"', 'c.value = "2 * m"\na = "c"', ["c", "a", "b"]),
+        ("definitions", 'a = "W"\nb = "1"\nc = "2"', 'a = "f(W)"\n"f(x)" = "x * c"', ["c", "f(x)", "a", "b"]),
+        ("definitions", '"f(x)" = "x"\ns = "f(W)"', '"f(s)" = "2 * s"', ["f(s)", "s"]),
+        ("definitions", 'm = "1"\nphi = "m"', """m = 'mass_of("phi") + k'\nk = 0""", ["k", "m", "phi"]),
+        ("definitions", 'a = "1"\nb = "a"', 'a = "b"', ["a", "b"]),
+    ],
+)
+def test_entries_stand_above_those_that_use_them(section, given, changes, order):
+    varied, _ = edited(f"[{section}]\n{given}", f"[set.{section}]\n{changes}")
+    assert list(varied[section]) == order
+    assert tomllib.loads(changes).items() <= varied[section].items()

@@ -7,6 +7,7 @@ from typing import Any
 
 from scanfit.config.variations import VariationSection
 from scanfit.errors import InputError, Warn, about, nearest
+from scanfit.loading.named_entries import in_order_of_use, with_headings_of
 
 Settings = dict[str, Any]
 
@@ -31,7 +32,12 @@ def varied_settings(settings: Mapping[str, Any], variation: VariationSection, wa
         found = [_find(varied, key) for key in variation.remove]
     for holder, step in sorted({(id(it[0]), it[1]): it for it in found}.values(), key=_last_entries_first):
         del holder[step]
+    if isinstance(given := variation.set.get("definitions"), Mapping) and "definitions" in varied:
+        varied["definitions"] = with_headings_of(given, varied["definitions"])
     _merge(varied, variation.set, (), warn)
+    for section in "definitions", "derived":
+        if isinstance(variation.set.get(section), Mapping):
+            varied[section] = in_order_of_use(varied[section])
     return varied
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from scanfit.config.schema import AnalysisFile
 from scanfit.config.validation import validate
 from scanfit.config.variations import VariationSection
-from scanfit.errors import InputError, SpectrumError, about
-from scanfit.fitting.problem import Varied
+from scanfit.cost.parameters import Parameters
+from scanfit.errors import InputError, SpectrumError, about, nearest
+from scanfit.fitting.problem import Problem, Varied
 from scanfit.loading.assembly import Assembled, Assembly, Origin
 from scanfit.loading.edits import varied_settings
 from scanfit.loading.reading import count
@@ -71,6 +72,7 @@ class _Prepared:
             settings = varied_settings(nominal, section, warnings.append)
             with Assembly(settings, replace(origin, with_checksums=False)) as self.assembly:
                 self.assembly.warnings += warnings
+        self._nominal_parameters = list(nominal.get("parameters", ()))
         self._same_data = _equal(_data_of(settings), _data_of(nominal))
         self.requests = [replace(it, key=self.prefix + it.key) for it in self.assembly.requests]
 
@@ -88,12 +90,38 @@ class _Prepared:
         varied = Varied(
             group=section.group or self._name,
             kind=section.kind,
-            problem=None if assembled is None else assembled.problem,
+            problem=None if assembled is None else self._without_unused(assembled.problem),
             failure=failure,
             method=fit.get("method") if isinstance(fit, Mapping) else None,
             same_data=self._same_data,
         )
         return LoadedVariation(varied, assembled)
+
+    def _without_unused(self, problem: Problem) -> Problem:
+        """A parameter that the varied models no longer use has no fitted value, and so no shift."""
+        parameters = problem.parameters
+        used = parameters.behind([*_names_in_models(problem), *parameters.derived])
+        unused = [name for name in parameters.declared if name not in used]
+        for name in unused:
+            if name not in self._nominal_parameters:
+                raise InputError(
+                    f"{self._key}: set.parameters.{name}: the analysis has no such parameter, and no model "
+                    f"of the variation uses it{nearest(name, self._nominal_parameters)}"
+                )
+        kept = {name: it for name, it in parameters.declared.items() if name in used}
+        about_unused = tuple(f"parameters.{name}: " for name in unused)
+        return replace(
+            problem,
+            parameters=Parameters(kept, parameters.derived),
+            warnings=tuple(it for it in problem.warnings if not it.startswith(about_unused)),
+        )
+
+
+def _names_in_models(problem: Problem) -> Iterator[str]:
+    for entry in problem.models.values():
+        yield from entry.model.names
+        for spec in entry.specs:
+            yield from (name for part in spec.parts.values() for name in part.names | part.optional_names)
 
 
 def _data_of(settings: Mapping[str, Any]) -> dict[str, Any]:
