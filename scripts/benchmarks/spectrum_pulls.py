@@ -14,6 +14,7 @@ import scanfit
 
 ENERGIES = np.linspace(4.10, 4.34, 13)
 TRUTH = {"mass": 4.22, "width": 0.05, "height": 25.0}
+REPORTED = TRUTH | {"area": TRUTH["width"] * TRUTH["height"]}
 BACKGROUND = 4  # events at each point
 METHODS = ("chi2", "chi2-predicted", "likelihood")
 
@@ -35,6 +36,7 @@ SETTINGS = {
         }
     },
     "parameters": TRUTH,
+    "derived": {"area": "width * height"},
 }
 
 
@@ -51,7 +53,7 @@ def experiment(folder: Path, seed: int) -> scanfit.Analysis:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-n", type=int, default=400)
+    parser.add_argument("-n", type=int, default=500)
     count = parser.parse_args().n
     fits: dict[str, list[list[tuple[float, float]]]] = {method: [] for method in METHODS}
     with tempfile.TemporaryDirectory() as folder:
@@ -59,9 +61,11 @@ def main() -> None:
             analysis = experiment(Path(folder), seed)
             for method in METHODS:
                 if (result := analysis.fit(method=method)).valid:
-                    found = result.parameters
-                    fits[method].append([(found[it].value - TRUTH[it], found[it].error) for it in TRUTH])
-    print(f"| method | {' | '.join(TRUTH)} | failed |\n{'| --- ' * 5}|")
+                    found = {**result.parameters, **result.derived}
+                    fits[method].append(
+                        [(found[it].value - true, found[it].error) for it, true in REPORTED.items()]
+                    )
+    print(f"| method | {' | '.join(REPORTED)} | failed |\n{'| --- ' * 6}|")
     for method, rows in fits.items():
         # In units of the mean error: the error of a width grows with the width, which skews a plain pull.
         misses, errors = np.transpose(rows, (2, 1, 0))
