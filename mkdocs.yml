@@ -11,6 +11,7 @@ nav:
   - Start:
       - Overview: index.md
       - Tutorial: tutorial.md
+      - building-a-model.md
   - Describe an analysis:
       - analysis-file.md
       - inputs.md
@@ -18,6 +19,7 @@ nav:
       - cuts.md
       - spectra.md
       - yields.md
+      - efficiency.md
       - line-shapes.md
       - physics.md
   - Fit:

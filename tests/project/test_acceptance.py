@@ -20,6 +20,7 @@ PASSING = [
     "cmd2-phi",
     "cmd2-pion",
     "given-covariance",
+    "isr-efficiency",
     "lep-hadrons",
     "line-shapes",
     "mass-peaks",
