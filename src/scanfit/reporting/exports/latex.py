@@ -2,7 +2,6 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
 
 from scanfit.reporting.exports.latex_text import escaped, typeset
 from scanfit.reporting.tables.fit import NOT_VALID, verdict
@@ -125,7 +124,9 @@ def _caveat_lines(table: Table) -> list[str]:
 def _tabular(table: Table, valid: bool) -> str:
     environment = "tabular" if len(table.rows) <= MOST_ROWS else "longtable"
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-    header, *rows = (" & ".join(map(_cell, row)) + _row_end(row) for row in (table.header, *table.rows))
+    header, *rows = (" & ".join(map(_cell, row)) + r" \\" for row in (table.header, *table.rows))
+    if any(len(sides) > 1 for row in table.rows for cell in row for sides in cell.errors):
+        rows = [f"{row}[2pt]" for row in rows]  # or two-sided errors touch those of the next row
     warning = _across(table, rf"\textbf{{{NOT_VALID}}}")
     lines = [
         rf"\begin{{{environment}}}{{{alignment}}}",
@@ -139,11 +140,6 @@ def _tabular(table: Table, valid: bool) -> str:
         rf"\end{{{environment}}}",
     ]
     return "\n".join(lines) + "\n"
-
-
-def _row_end(row: Sequence[Cell]) -> str:
-    """Two-sided errors need some room, or they touch those of the next row."""
-    return r" \\[2pt]" if any(len(sides) > 1 for cell in row for sides in cell.errors) else r" \\"
 
 
 def _across(table: Table, text: str) -> str:

@@ -16,6 +16,7 @@ from scanfit.reporting.plots.sheets import Looks, Panel, Trace
 from scanfit.results.fit import Result
 
 _HEADROOM = 1.3  # keeps the highest point clear of the text above it
+_FOOTROOM = 0.04  # keeps an efficiency of 0 clear of the frame
 _LOOKS: Looks = {
     "bars": {"color": "black", "linewidth": 0.7},
     "bins": {"color": "black", "marker": "o", "markersize": 2.5, "linestyle": "none", "label": "Bins"},
@@ -107,4 +108,6 @@ def _panel(result: Result, name: str, point: int) -> Panel:
     if channel.efficiency is not None:
         traces.append(Trace("mean", np.array([0, end]), np.full(2, channel.efficiency[point])))
     top = _HEADROOM * (style.finite(*heights).max(initial=0) or 1.0)
-    return Panel(style.energy_text(channel.energy[point], result.units), [], (0, end), (0, top), traces)
+    return Panel(
+        style.energy_text(channel.energy[point], result.units), [], (0, end), (-_FOOTROOM * top, top), traces
+    )

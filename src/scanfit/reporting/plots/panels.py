@@ -20,7 +20,9 @@ from scanfit.results.contents import two_sides
 from scanfit.results.labels import with_unit
 from scanfit.results.points import ChannelResult, Curve
 
-_CROWDED = 100  # points, from which on markers are small
+_BUSY, _CROWDED = 40, 100  # points: from the first on markers are smaller, and from the second tiny
+_TALLEST_COMPONENT = 3  # times the curve; making room for a taller one would flatten the data
+_FAR_ABOVE = 2  # radiation alone lowers a broad peak by less than this factor
 _BELOW_THE_DATA = 3  # the factor by which a log scale reaches below the smallest value that was resolved
 _LOG_MARGINS, _LINEAR_MARGINS = (0.06, 0.1), (0.08, 0.14)  # below and above; the legend needs room
 # A linear scale starts at zero if the lowest point lies in this part of its height.
@@ -35,10 +37,21 @@ Entries = list[tuple[Artist | tuple[Artist, ...], str]]
 def scale_of(view: View, asked: str | None, usual: str | None = None) -> str:
     """The scale that the caller asks for, or a channel's own, or the `usual` one, or that of the data."""
     own = next(filter(None, (channel.style.get("scale") for channel in view.channels)), None)
-    scale = asked or own or usual or ("log" if suits_log_scale(view.channels) else "linear")
+    scale = asked or own or usual or ("log" if suits_log_scale(_deciding(view).channels) else "linear")
     if scale not in ("log", "linear"):
         raise InputError(f"a plot's scale is 'log' or 'linear', not {scale!r}")
     return scale
+
+
+def _deciding(view: View) -> View:
+    """Born values get the scale of the measured ones, unless a narrow peak lifts them far above those."""
+    if view.measured is None:
+        return view
+    born, measured = (
+        style.finite(*(channel.cross_section for channel in it.channels)).max(initial=0)
+        for it in (view, view.measured)
+    )
+    return view if born > _FAR_ABOVE * measured else view.measured
 
 
 def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, holding: Holding = "curves") -> Entries:
@@ -55,8 +68,8 @@ def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, holding: Holdin
     scale
         "log" or "linear".
     holding
-        What the vertical range must hold: the points alone, also the curves, or also their components,
-        which may be far higher than their sum.
+        What the vertical range must hold: the points alone, also the curves, or also those of their
+        components that are far higher than their sum.
 
     Returns
     -------
@@ -117,7 +130,7 @@ def draw_pulls(ax: Axes, view: View) -> None:
 def draw_points(ax: Axes, points: ChannelResult) -> Any:
     """A channel's points with both error bars, on axes whose range is set. Returns their artist."""
     markers = _markers(points)
-    bars = {"elinewidth": 1.0 if len(points.rows) < _CROWDED else 0.3, **markers}
+    bars = {"elinewidth": _by_crowding(points, 1.0, 0.6, 0.3), **markers}
     energy_error = points.energy_error if points.energy_error.any() else None
     data = ax.errorbar(points.energy, points.cross_section, _error_bars(points), energy_error, **bars)
     if ax.get_yscale() == "log":
@@ -133,15 +146,18 @@ def draw_frame(
 ) -> None:
     """Set the ranges and the titles of the axes. `shown` and `scale` are as for `draw_view`.
 
-    The vertical range holds the data, the `curves` and, if asked, their components, but no error band.
+    The vertical range holds the data, the `curves` and the tops of their components, but no error band.
+    A component that towers over its curve is held only `with_components`.
     """
     inside = [(channel, _within(channel.energy, shown)) for channel in view.channels]
     values = np.concatenate([channel.cross_section[mask] for channel, mask in inside])
     errors = np.concatenate([channel.error[mask] for channel, mask in inside])
     fitted = [channel.model[mask] for channel, mask in inside]
     for curve in curves:
-        lines = [curve.value, *(curve.components.values() if with_components else ())]
-        fitted += [line[_within(curve.energy, shown)] for line in lines]
+        total, *parts = (it[_within(curve.energy, shown)] for it in (curve.value, *curve.components.values()))
+        tallest = _TALLEST_COMPONENT * style.finite(total).max(initial=0)
+        peaks = [style.finite(part).max(initial=-np.inf, keepdims=True) for part in parts]
+        fitted += [total, *(parts if with_components else [peak for peak in peaks if peak <= tallest])]
     down, up = np.hstack([_error_bars(channel)[:, mask] for channel, mask in inside])
     heights = style.finite(values - down, values + up, *fitted)
     # A value below its own error says only that the truth is below about that error.
@@ -168,12 +184,17 @@ def _error_bars(points: ChannelResult) -> Array:
     return np.array([points.error, points.error]) if sides is None else sides
 
 
+def _by_crowding(points: ChannelResult, few: float, busy: float, crowded: float) -> float:
+    count = len(points.rows)
+    return few if count < _BUSY else busy if count < _CROWDED else crowded
+
+
 def _markers(points: ChannelResult) -> dict[str, Any]:
     color, marker = points.style.get("color", ""), points.style.get("marker", "o")
     return {
         "color": color if color and is_color_like(color) else "black",
         "marker": marker if marker in Line2D.markers else "o",
-        "markersize": 4.5 if len(points.rows) < _CROWDED else 1.5,
+        "markersize": _by_crowding(points, 4.5, 3.0, 1.5),
         "linestyle": "none",
         "zorder": 4,
     }
@@ -192,7 +213,7 @@ def _draw_model(ax: Axes, series: Series, shown: Range, color: str, name: str) -
         return [(marks, name)]
     low, high = curve.value - curve.error, curve.value + curve.error
     band = ax.fill_between(curve.energy, low, high, color=color, alpha=0.22, linewidth=0)
-    on_top = 3 if len(points.rows) < _CROWDED else 5
+    on_top = _by_crowding(points, 3, 5, 5)
     (line,) = ax.plot(curve.energy, curve.value, color=color, linewidth=1.4, zorder=on_top)
     return [((band, line), f"{name} ± 1σ") if np.any(curve.error > 0) else (line, name)]
 
@@ -200,7 +221,8 @@ def _draw_model(ax: Axes, series: Series, shown: Range, color: str, name: str) -
 def _draw_components(ax: Axes, curves: Sequence[Curve]) -> Entries:
     """Components of one name look alike in all curves. With several curves, colours stand for those."""
     names = dict.fromkeys(name for curve in curves for name in curve.components)
-    colors = [color for color in style.COLORS if color != style.RED] if len(curves) == 1 else ["dimgrey"]
+    colors = [color for color in style.COLORS if color not in (style.RED, style.GREY)]
+    colors = colors if len(curves) == 1 else ["dimgrey"]
     entries: Entries = []
     for name, color, dashes in zip(names, cycle(colors), cycle(style.DASHES)):
         lines = [

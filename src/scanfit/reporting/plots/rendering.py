@@ -10,6 +10,7 @@ from scanfit.reporting.plots.ticks import fix_ticks
 
 DOTS_PER_INCH = 130  # sharp on a screen; print uses the PDF
 _PNG_COMPRESSION = 3  # of 9. The usual 6 takes twice the time for files that are a tenth smaller.
+_ABOVE_THE_TITLE = 0.06  # inches
 _MARGIN = 0.5  # around all that is drawn, in the size of the font
 
 
@@ -37,6 +38,8 @@ def rendered(figure: Figure, *, find_margins: bool) -> tuple[bytes, bytes]:
     """
     fix_ticks(figure)
     if find_margins:
+        for title in figure.texts:  # the layout leaves room for it at the very top
+            title.set_y(1 - _ABOVE_THE_TITLE / figure.get_figheight())
         TightLayoutEngine(pad=_MARGIN).execute(figure)
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", pil_kwargs={"compress_level": _PNG_COMPRESSION})

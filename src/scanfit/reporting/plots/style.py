@@ -32,6 +32,7 @@ LINE_STYLES: tuple[Any, ...] = ("-", *DASHES)
 LEAST_PULL_RANGE = 3.2  # shows the band of ±2 with room around it
 USUAL_SIZE = (6.4, 4.8)  # inches
 LONGEST_TEXT = 40  # characters; a longer name would push the axes out of the figure
+_LONGEST_DECADE = 1e5  # on a log scale, more zeros are hard to count
 _PLAIN_POWERS = (-4, 6)  # between these powers of ten, tick labels are written out
 
 # mplhep's ROOT style, at sizes that stay legible in one column of a journal.
@@ -147,7 +148,7 @@ class _Decades(LogFormatterSciNotation):
         typeset = super().__call__(x, pos)
         assert self.axis is not None
         low, high = self.axis.get_view_interval()
-        are_short = low > 10.0 ** _PLAIN_POWERS[0] and high < 10.0 ** _PLAIN_POWERS[1]
+        are_short = low > 10.0 ** _PLAIN_POWERS[0] and high < _LONGEST_DECADE
         return f"{x:g}" if typeset and are_short else typeset
 
 

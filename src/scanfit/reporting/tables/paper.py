@@ -185,6 +185,8 @@ def paper_table(result: Result, name: str, variations: Variations | None) -> Tab
         columns = [column for column in columns if column.role != "factor"]
         if channel.factor[0] != 1:
             caveat += f" The factor is {plain(channel.factor[0], CORRECTION_DIGITS)} at all points."
+    if channel.significance is not None and np.isinf(channel.significance).all():  # there is no background
+        columns = [column for column in columns if column.role != "significance"]
     order = np.argsort(channel.energy, kind="stable")
     by_column = [
         _cells(column, before) for column, before in zip(columns, [columns[0], *columns], strict=False)
