@@ -271,16 +271,16 @@ def test_the_efficiency_is_drawn_for_one_point_or_for_all(ax):
     assert legend(one) == ["Curve", "Bins", "Mean at the best fit"]
 
 
-def test_a_sheet_puts_each_value_where_its_numbers_say():
+def test_a_sheet_puts_each_value_at_its_place_in_its_own_frame():
     traces = [sheets.Trace("dot", np.array([20.0]), np.array([3.0]))]
-    panels = [sheets.Panel(f"panel {i}", [], (10, 30), (0, 4), traces) for i in range(6)]
-    ax = sheets.fill_sheet(Figure(), panels, {"dot": {"label": "Dot"}}, ("", "", ""))
-    across, upright = (
-        [text.get_position() for text in ax.texts if text.get_text() == it] for it in ("20", "3")
-    )
-    expected = [(x, y) for (x, _), (_, y) in zip(across, upright, strict=True)]
-    assert len(set(expected)) == 6
-    np.testing.assert_allclose(ax.lines[0].get_xydata()[::2], expected)
+    panels = [sheets.Panel(f"panel {i}", [], (10, 30), (0, 4 + i), traces) for i in range(6)]
+    dots, frames = sheets.fill_sheet(Figure(), panels, {"dot": {"label": "Dot"}}, ("", "", "")).lines
+    corners = frames.get_xydata()
+    pieces = np.split(corners, np.flatnonzero(np.isnan(corners[:, 0])) + 1)
+    boxes = [(piece[0], piece[2]) for piece in pieces if len(piece) == 6]
+    expected = [low + (high - low) * (0.5, 3 / (4 + i)) for i, (low, high) in enumerate(boxes)]
+    assert len({tuple(low) for low, _ in boxes}) == 6
+    np.testing.assert_allclose(dots.get_xydata()[::2], expected)
 
 
 @pytest.mark.parametrize("scale", ["log", "linear"])

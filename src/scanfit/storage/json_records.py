@@ -34,6 +34,7 @@ RECORDS: dict[str, type[Result | Study]] = {
     "comparison": Comparison,
     "variations": Variations,
 }
+_LONG_LIST = 100  # numbers; a longer list is written without spaces, and several times faster
 _ARRAYS: dict[object, type] = {Array: np.float64, Indices: np.intp, Mask: np.bool_}
 _NOT_FINITE = {None: math.nan, "Infinity": math.inf, "-Infinity": -math.inf}
 
@@ -156,6 +157,10 @@ def _laid_out(value: Any, indent: str = "") -> str:
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return "[\n" + ",\n".join(inner + _laid_out(item, inner) for item in value) + f"\n{indent}]"
+    if isinstance(value, list) and len(value) > _LONG_LIST and not isinstance(value[0], str):
+        from pydantic_core import to_json as compact_json
+
+        return compact_json(value).decode()
     return json.dumps(value, allow_nan=False)
 
 

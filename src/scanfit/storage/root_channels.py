@@ -105,7 +105,8 @@ def _points(result: Result, name: str) -> Tree:
 def step_entries(result: Result, name: str) -> Entries:
     """The spectra and the efficiency curves of a channel. Each is numbered by its point, from 0."""
     channel, unit = result.channels[name], result.units.energy
-    titles = [f"{root_label(name, channel.label)} at W = {energy:.8g} {unit}" for energy in channel.energy]
+    label = root_label(name, channel.label)
+    titles = [f"{label} at W = {energy:.8g} {unit}" for energy in channel.energy]
     if (spectra := result.spectra.get(name)) is not None:
         yield "shape_parameters", _shape_parameters(spectra)
         for point, spectrum in enumerate(spectra.points):

@@ -47,11 +47,11 @@ def _deciding(view: View) -> View:
     """Born values get the scale of the measured ones, unless a narrow peak lifts them far above those."""
     if view.measured is None:
         return view
-    born, measured = (
-        style.finite(*(channel.cross_section for channel in it.channels)).max(initial=0)
-        for it in (view, view.measured)
-    )
-    return view if born > _FAR_ABOVE * measured else view.measured
+    return view if _highest(view) > _FAR_ABOVE * _highest(view.measured) else view.measured
+
+
+def _highest(view: View) -> float:
+    return float(style.finite(*(channel.cross_section for channel in view.channels)).max(initial=0))
 
 
 def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, holding: Holding = "curves") -> Entries:

@@ -7,12 +7,16 @@ Axes for each panel would take ten times as long.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
 from matplotlib.ticker import MaxNLocator
 
 from scanfit.arrays import Array
@@ -28,6 +32,7 @@ _LEFT, _RIGHT, _BOTTOM, _TOP = 0.3, 0.2, 0.3, 0.5  # of the sheet
 _TICK, _TEXT_GAP = 0.05, 0.05
 _ROUNDING = 1e-6  # relative; a round number may be off by this much
 _TEXT_SIZE = 9.5  # points
+_POINTS_PER_INCH = 72
 _FRAME = {"color": "black", "linewidth": 0.7, "solid_capstyle": "projecting"}
 _GUIDE = {"color": style.GREY, "linewidth": 0.5}
 
@@ -93,6 +98,8 @@ class _Sheet:
     def __init__(self, ax: Axes) -> None:
         self._ax = ax
         self._lines: dict[str, list[Array]] = defaultdict(list)
+        self._outline = cache(_outline)
+        self._numbers: list[Path] = []
 
     def line(self, look: str, x: Any, y: Any) -> None:
         self._lines[look] += [np.column_stack([x, y]), np.full((1, 2), np.nan)]
@@ -100,13 +107,19 @@ class _Sheet:
     def text(self, x: Any, y: Any, text: str, across: str, upright: str, **look: Any) -> None:
         self._ax.text(float(x), float(y), text, ha=across, va=upright, **{"size": _TEXT_SIZE, **look})
 
+    def number(self, x: Any, y: Any, label: str, anchor: tuple[float, float]) -> None:
+        """A tick's number. `anchor` is the place in it, in shares of its size, that comes to (x, y)."""
+        outline = self._outline(label)
+        corner = np.array([x, y]) - np.max(outline.vertices, axis=0) * anchor
+        self._numbers.append(Path(outline.vertices + corner, outline.codes))
+
     def box(self, box: _Box, traces: Sequence[Trace], y_ticks: Sequence[float], *, x_numbers: bool) -> None:
         left, right, bottom, top = box.left, box.left + _WIDTH, box.bottom, box.bottom + box.height
         self.line("frame", [left, right, right, left, left], [bottom, bottom, top, top, bottom])
         for place, label in _round_numbers(box.x_range).items():
             self.line("frame", box.x([place, place]), [bottom, bottom + _TICK])
             if x_numbers:
-                self.text(box.x(place), bottom - _TEXT_GAP, label, "center", "top")
+                self.number(box.x(place), bottom - _TEXT_GAP, label, (0.5, 1))
         for place in y_ticks:
             self.line("frame", [left, left + _TICK], box.y([place, place]))
         for trace in traces:
@@ -114,10 +127,11 @@ class _Sheet:
 
     def y_numbers(self, box: _Box, ticks: Mapping[float, str]) -> None:
         for place, label in ticks.items():
-            self.text(box.left - _TEXT_GAP, box.y(place), label, "right", "center_baseline")
+            self.number(box.left - _TEXT_GAP, box.y(place), label, (1, 0.5))
 
     def finish(self, looks: Looks) -> list[Line2D]:
         """Draw the lines, and return those for the legend."""
+        self._ax.add_artist(PathPatch(Path.make_compound_path(*self._numbers), color="black", linewidth=0))
         every_look: Looks = {"guide": _GUIDE, **looks, "frame": _FRAME}
         drawn = [
             self._ax.plot(*np.concatenate(self._lines[name]).T, **look)[0]
@@ -125,6 +139,12 @@ class _Sheet:
             if name in self._lines
         ]
         return [line for line in drawn if not str(line.get_label()).startswith("_")]
+
+
+def _outline(label: str) -> Path:
+    """A number as a shape, in inches. A sheet has a hundred and more, which as texts take half its time."""
+    in_points = TextPath((0, 0), label, size=_TEXT_SIZE)
+    return Path(np.asarray(in_points.vertices) / _POINTS_PER_INCH, in_points.codes)
 
 
 def _round_numbers(shown: Range) -> dict[float, str]:
