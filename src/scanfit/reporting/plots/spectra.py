@@ -61,6 +61,7 @@ def spectrum(
     if ax is None:
         ax, lowest = style.new_figure((6.4, 5.4)).subplots(2, sharex=True, height_ratios=(3.4, 1))
         _draw_pulls(lowest, panel.pulls)
+        ax.figure.align_ylabels()
     else:
         lowest = ax
     sheets.draw_traces(ax, panel.traces, _LOOKS)
@@ -79,6 +80,7 @@ def _draw_pulls(ax: Axes, pulls: Sequence[Trace]) -> None:
     reach = sheets.pull_reach(pulls)
     ax.set_ylim(-reach, reach)
     ax.set_ylabel("Pull", loc="center")
+    style.whole_numbers(ax, "y", 4)
 
 
 def fill_figure(figure: Figure, result: Result, name: str, points: Sequence[int]) -> Axes:
