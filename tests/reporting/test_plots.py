@@ -19,7 +19,7 @@ from scanfit.reporting.plots import line_shapes, sheets
 from scanfit.reporting.plots.gallery import pictures_of
 from scanfit.reporting.plots.ranges import peak_ranges
 from scanfit.reporting.plots.rendering import empty_figure
-from scanfit.reporting.plots.style import SAVED_STYLE, label_text
+from scanfit.reporting.plots.style import SAVED_STYLE, add_saved_font, label_text
 from scanfit.reporting.plots.ticks import fix_ticks
 from scanfit.reporting.plots.views import measured_view, processes
 from scanfit.results.points import Curve
@@ -286,6 +286,7 @@ def test_a_sheet_puts_each_value_at_its_place_in_its_own_frame():
 @pytest.mark.parametrize("scale", ["log", "linear"])
 def test_fixed_ticks_look_like_those_of_matplotlib(scale):
     images = []
+    add_saved_font()
     with matplotlib.style.context(["default", SAVED_STYLE]):
         for finish in (fix_ticks, lambda figure: None):
             figure = empty_figure()
@@ -296,3 +297,9 @@ def test_fixed_ticks_look_like_those_of_matplotlib(scale):
             figure.canvas.draw()
             images.append(np.array(figure.canvas.buffer_rgba(), dtype=int))
     assert np.abs(images[0] - images[1]).max() < 30  # of 255: only the order of drawing differs
+
+
+def test_the_saved_plots_have_their_own_font():
+    code = "import records; from scanfit.reporting.plots.gallery import pictures_of\n"
+    code += "assert b'TeXGyreHeros' in pictures_of(records.profile(), 'stem')[0].pdf"
+    subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], check=True)

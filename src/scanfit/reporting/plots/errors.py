@@ -17,6 +17,7 @@ from scanfit.results.fit import KINDS, Result
 _MOST_NUMBERED = 16  # parameters, beyond which the cells have no room for numbers
 _MOST_NAMED_POINTS = 32  # whose energies fit along an axis
 _SMALLEST_SHARE = 0.5  # percent; a narrower bar cannot be seen, and needs no place in the legend
+_THINNEST_BAR = 0.1  # percent; a thinner one is hidden by its own white edge, and only takes time
 _DARK_FROM = 0.6  # the correlation from which a cell is too dark for black text
 
 
@@ -105,6 +106,8 @@ def budget(result: Result, ax: Axes | None = None) -> Axes:
         handles.append(
             ax.barh(rows, widths, 0.72, start, color=color, hatch=hatch, edgecolor="white", linewidth=0.4)
         )
+        for bar in handles[-1][1:]:  # the legend shows the first
+            bar.set_visible(bar.get_width() >= _THINNEST_BAR)
         labels.append(f" {label} (stat.)" if is_statistical else f" {label}")
         start = start + widths
     ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0, frameon=False)

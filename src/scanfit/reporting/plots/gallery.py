@@ -86,6 +86,7 @@ def pictures_of(record: Result | Study, stem: str) -> list[Picture]:
 @contextmanager
 def _saved_style() -> Iterator[None]:
     """Our style whatever the user's is, and no complaint about a letter that the fonts lack."""
+    style.add_saved_font()
     log = logging.getLogger("matplotlib")
     level = log.level
     log.setLevel(logging.ERROR)

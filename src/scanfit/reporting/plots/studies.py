@@ -4,7 +4,6 @@ import math
 import re
 from itertools import cycle
 
-import mplhep
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -144,6 +143,8 @@ def toys(study: Toys, parameter: str | None = None, ax: Axes | None = None) -> A
 
 
 def _draw_pulls(ax: Axes, pulls: Array, summary: PullSummary) -> None:
+    import mplhep
+
     edges = np.linspace(-_PULL_RANGE, _PULL_RANGE, 21 if len(pulls) < _MANY_TOYS else 41)
     counts, _ = np.histogram(pulls, edges)
     mplhep.histplot(counts, edges, ax=ax, histtype="fill", color=style.BLUE, alpha=0.6, flow="none")

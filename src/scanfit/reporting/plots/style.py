@@ -1,13 +1,14 @@
 """What all plots share: colours, safe labels, axes, and the style of the saved files."""
 
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
+from importlib.resources import files
 from typing import Any, TypeVar
 
-import mplhep
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import LogFormatterSciNotation, MaxNLocator, ScalarFormatter
 
@@ -35,9 +36,17 @@ LONGEST_TEXT = 40  # characters; a longer name would push the axes out of the fi
 _LONGEST_DECADE = 1e5  # on a log scale, more zeros are hard to count
 _PLAIN_POWERS = (-4, 6)  # between these powers of ten, tick labels are written out
 
-# mplhep's ROOT style, at sizes that stay legible in one column of a journal.
+# The look of ROOT's plots, at sizes that stay legible in one column of a journal.
 SAVED_STYLE: dict[str, Any] = {
-    **mplhep.style.ROOT,
+    "xaxis.labellocation": "right",
+    "yaxis.labellocation": "top",
+    "xtick.top": True,
+    "ytick.right": True,
+    **{f"{axis}tick.direction": "in" for axis in "xy"},
+    **{f"{axis}tick.labelsize": "small" for axis in "xy"},
+    **{f"{axis}tick.minor.visible": True for axis in "xy"},
+    "legend.fontsize": "small",
+    "legend.handlelength": 1.5,
     "font.family": ["TeX Gyre Heros", "DejaVu Sans"],
     "font.size": 13,
     "mathtext.fontset": "stixsans",
@@ -55,6 +64,15 @@ SAVED_STYLE: dict[str, Any] = {
     **{f"{axis}tick.major.width": 0.8 for axis in "xy"},
     **{f"{axis}tick.minor.width": 0.6 for axis in "xy"},
 }
+
+
+@cache
+def add_saved_font() -> None:
+    """Let matplotlib find TeX Gyre Heros, which comes with mplhep. Importing mplhep is slow."""
+    for family in (files("mplhep_data") / "fonts").iterdir():
+        for font in family.iterdir() if family.is_dir() else ():
+            if font.name.lower() == "texgyreheros-regular.otf":
+                fontManager.addfont(str(font))
 
 
 @lru_cache(maxsize=1024)
