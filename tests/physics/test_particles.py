@@ -49,6 +49,7 @@ def test_every_short_name_leads_to_the_particle_that_it_stands_for():
         ("Upsilon", r"no particle .*; did you mean 'Upsilon\(1S\)'"),
         ("Phi", "no particle 'Phi'; did you mean 'phi'"),
         ("lambda", "did you mean 'Lambda'"),
+        ("Kplus", r"did you mean 'K\+'"),
         ("phi(1019)", r"did you mean 'phi\(1020\)'"),
         ("psi(4190)", r"did you mean 'psi\(4160\)'"),
         ("", "no particle ''"),

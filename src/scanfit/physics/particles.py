@@ -119,6 +119,9 @@ def _suggestion(name: str) -> str:
     relatives = [entry for entry in _entries() if entry.family.startswith(f"{stem}(")]
     if stem and relatives:
         return _choices(relatives, mass)
+    with_sign = re.sub(r"_?plus$", "+", re.sub(r"_?minus$", "-", name))
+    if _spelling(with_sign) in _by_spelling():
+        return f"; did you mean {with_sign!r}?"
     return nearest(name, [*USUAL_NAMES, *(entry.name for entry in _entries())])
 
 
