@@ -194,7 +194,7 @@ def test_a_late_worker_with_other_code_is_refused_and_so_is_none_at_all(tmp_path
         ) as late:
             try:
                 with pytest.raises(
-                    scanfit.InputError, match=r"has scanfit \S+\+\w+ with .* install the same"
+                    scanfit.InputError, match=r"has scanfit \S+, but here .* install the same"
                 ):
                     parallel.in_order(executor, abs, [-1])
             finally:

@@ -37,6 +37,9 @@ def _running(options: Namespace) -> Iterator[dict[str, Any]]:
     except FitError:
         folder.discard()  # the same command would only end the same way
         raise
+    except KeyboardInterrupt:
+        _say("To go on from the checkpoint, run the same command again.")
+        raise
     folder.discard()
 
 

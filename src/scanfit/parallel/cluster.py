@@ -119,8 +119,8 @@ def _checked_run_batch() -> Callable[[bytes, bytes], list[Any]]:
             theirs = "an older scanfit, or none"
         if theirs != f"scanfit {ours}" or sys.version_info[:2] != python:
             raise ImportError(
-                f"on {socket.gethostname()} it has {theirs} with Python {sys.version.split()[0]}, but this "
-                f"is scanfit {ours} with Python {python[0]}.{python[1]}; install the same, and restart it"
+                f"on {socket.gethostname()}, Python {sys.version.split()[0]} has {theirs}, but here "
+                f"Python {python[0]}.{python[1]} has scanfit {ours}; install the same, and restart the worker"
             )
         from scanfit.parallel.batches import run_batch
 
