@@ -282,3 +282,35 @@ def test_workers_a_reduction_and_a_saved_file_give_the_same(with_ntuple, tmp_pat
                 variation.shifts,
                 variation.kind,
             )
+
+
+def test_another_vacuum_factor_moves_the_bare_cross_section():
+    settings = changed(given("k", [1.0, 1.1], np.full(2, 0.1), {"k": 1}), {"channels.c.vacuum_factor": 1.05})
+    found = vary(settings, {"table": {"set": nested({"channels.c.vacuum_factor": 1.06})}})
+    assert found.total["k"] == pytest.approx(0, abs=1e-6)
+    assert_allclose(
+        found.variations["table"].point_shifts["c"] / 1.05, np.array([1.0, 1.1]) * (1 / 1.06 - 1 / 1.05)
+    )
+
+
+def test_a_lone_state_has_no_solution_to_leave():
+    states = [
+        {"mass": "m1", "width": "g1", "strength": "1e-6 * s1"},
+        {"mass": "m2", "width": "g2", "strength": "1e-6 * s2", "phase": "phase"},
+    ]
+    model, W = {"builtin": "resonances", "arguments": {"states": states}}, np.linspace(4100, 4500, 30)
+    start = {"m1": 4220, "g1": 50, "s1": 3, "m2": 4340, "g2": 110, "s2": 4, "phase": 2.5}
+    settings = given(
+        model, scanfit.LineShape(model, units=UNITS).value(W, **start), np.full(30, 0.004), start, W
+    )
+    gone = [f"parameters.{name}" for name in ("m2", "g2", "s2", "phase")]
+    changes = {
+        "remove": [*gone, "channels.c.model.arguments.states[1]"],
+        "set": nested({"scans.s.select": "W > 4101"}),
+    }
+    found = vary(settings, {"one": changes})
+    alone = changed(
+        settings,
+        dict.fromkeys(gone) | {"scans.s.select": "W > 4101", "channels.c.model.arguments.states": states[:1]},
+    )
+    assert_shifts(found.variations["one"], found.nominal, fit(alone))

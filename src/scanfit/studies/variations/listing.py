@@ -48,6 +48,11 @@ def changes_nothing(fitter: Fitter, varied: Varied) -> bool:
     if varied.problem is None or varied.method not in (None, fitter.method):
         return False
     nominal, other = fitter.problem, varied.problem
+    factors = [
+        {name: list(it) for name, it in problem.vacuum_factors.items()} for problem in (nominal, other)
+    ]
+    if factors[0] != factors[1]:
+        return False
     kinds = [list(map(type, it.measurement.observations.values())) for it in (nominal, other)]
     return nominal.provenance.fingerprint == other.provenance.fingerprint and kinds[0] == kinds[1]
 

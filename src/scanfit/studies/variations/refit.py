@@ -15,7 +15,7 @@ from scanfit.fitting.minimiser.descent import descend
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.fitting.outcome.summary import summarise
-from scanfit.fitting.problem import Varied
+from scanfit.fitting.problem import Problem, Varied
 from scanfit.results.fit import Result
 from scanfit.results.variations import Variation
 from scanfit.studies.solutions.identity import MERGED, same_solution
@@ -68,7 +68,7 @@ def refit(nominal: Nominal, varied: Varied) -> Variation:
         values = _values_near_nominal(nominal, fitter, minimum)
         if not minimum.valid:
             failed = failed or replace(blank, chi2=minimum.value, failure=next(verdicts(minimum)))
-        elif not _is_nominal_solution(nominal, values):
+        elif _may_interfere(varied.problem) and not _is_nominal_solution(nominal, values):
             failed = failed or replace(blank, chi2=minimum.value, failure=LEFT_THE_SOLUTION)
         else:
             return _with_shifts(blank, nominal, summarise(fitter, minimum, warnings), values)
@@ -116,6 +116,12 @@ def _values_near_nominal(nominal: Nominal, fitter: Fitter, minimum: Minimum) -> 
     reference = start_at(parameters, nominal.values)
     theta = with_starting_signs(fitter.predictor, minimum.theta, reference)
     return parameters.values(within_one_period(fitter.predictor, theta, reference))
+
+
+def _may_interfere(problem: Problem) -> bool:
+    """A lone state of `resonances` with no continuum has one solution only."""
+    specs = (spec for entry in problem.models.values() for spec in entry.specs)
+    return any(len(spec.states or ()) != 1 or "continuum" in spec.arguments for spec in specs)
 
 
 def _is_nominal_solution(nominal: Nominal, values: Mapping[str, float]) -> bool:
