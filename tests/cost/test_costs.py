@@ -91,7 +91,7 @@ def test_the_likelihood_of_a_linear_problem_is_its_chi2():
 
 def on_a_peak(energy, correlation="none"):
     """The first point lies far below the peak's top, so the fit must move its energy to either side."""
-    beam = {"absolute": {"s": {"energy": [0.5, 0.0]}}, "correlation": correlation}
+    beam = {"absolute": {"s": {"energy": [-0.5, 0.0]}}, "correlation": correlation}
     formula = "k * exp(-0.5 * (W - mass)**2)"
     settings = given(formula, [6.0, 0.1], 0.1, {"k": 10, "mass": 100}, [energy, 103], systematics={"b": beam})
 
@@ -171,12 +171,37 @@ def test_a_cost_that_overflows_has_no_value(method):
 
 def test_skewed_errors_that_curve_downward():
     values, down, up = np.array([0.0, 0.4, 0.9]), 0.2, 1.5
-    offset = {"absolute": {"c": {"cross_section": 1.0}}, "correlation": "none"}
+    offset = {"absolute": {"c": {"cross_section": 3.0}}, "correlation": "none"}
     settings = given("k", values, {"down": down, "up": up}, {"k": 1}, systematics={"o": offset})
 
     def cost(nu):
-        distance = 1.4 - values - nu
+        distance = 1.4 - values - 3 * nu
         return np.sum((distance / np.interp(distance, [-down, up], [down, up])) ** 2 + nu**2)
 
     least = minimize(cost, np.zeros(3), method="Nelder-Mead", options={"fatol": 1e-9}).fun
     assert fitter_of(settings).likelihood()(np.array([1.4])) == pytest.approx(least, abs=1e-4)
+
+
+def test_a_restart_that_finds_no_value_keeps_the_old_one():
+    cost = fitter_of(counts_with_a_loose_background([4, 6])).likelihood()
+    cost.quadratic(np.array([-2.9]), np.arange(1), np.array([1e-6]))
+    before = cost(np.array([-3.1]))
+    assert not cost.restart(np.array([-3.1]))
+    assert cost(np.array([-3.1])) == before
+
+
+def test_a_model_that_jumps_lets_no_energy_settle():
+    settings = given("k * W + 100 * (W > 1.01)", [1.5, 102], 0.1, {"k": 1})
+    changed(settings, {"scans.s.energy": {"value": [1, 2], "error": 0.2}})
+    with pytest.raises(ModelError, match="do not settle"):
+        fitter_of(settings).likelihood()(np.array([1.0]))
+
+
+def test_a_corner_is_smoothed_beside_a_channel_that_has_none():
+    """Half the second derivative is 1 for the Gaussian, and 1/4 just above the corner."""
+    settings = given("k", [0.0], {"down": [1.0], "up": [2.0]}, {"k": 1})
+    settings["channels"]["d"] = given("k", [2.4], [1.0], {})["channels"]["c"]
+    cost, theta = fitter_of(settings).likelihood(), np.array([2.001])
+    smooth = cost.without_corners(theta)
+    assert smooth(theta) == pytest.approx(cost(theta))
+    assert smooth(theta + 1) + smooth(theta - 1) - 2 * smooth(theta) == pytest.approx(2 * 1.25)

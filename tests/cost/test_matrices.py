@@ -43,19 +43,20 @@ def test_a_covariance_with_moving_shifts(count, moving, size):
 @pytest.mark.parametrize("own_error", [0, 1e-9])
 @pytest.mark.parametrize("size", [1e-8, 1, 1e8])
 def test_common_shifts_make_up_for_as_many_points_without_an_error_as_they_are(own_error, size):
-    random, sites = np.random.default_rng(0), Sites(np.arange(120), 120)
-    shifts, vector = size * random.normal(size=(120, 3)), size * random.normal(size=120)
-    shifts[:2, 0] = own_error * size
-    moving = np.array([2])
-    factor = Covariance(sites, 1, shifts, moving).factorise(shifts[:, moving])
-    assert_allclose(factor.solve(vector), np.linalg.solve(dense(sites, 1, shifts), vector), rtol=1e-6)
-    shifts[2, 0] = own_error * size
+    random, sites = np.random.default_rng(0), Sites(np.arange(120) // 2, 60)
+    shifts, vector = size * random.normal(size=(120, 4)), size * random.normal(size=120)
+    shifts[0::2, 1] = shifts[1::2, 0] = 0
+    shifts[:2, :2] *= own_error
+    moving = np.array([3])
+    factor = Covariance(sites, 2, shifts, moving).factorise(shifts[:, moving])
+    assert_allclose(factor.solve(vector), np.linalg.solve(dense(sites, 2, shifts), vector), rtol=1e-6)
+    shifts[2, :2] *= own_error
     with pytest.raises(SingularError):
-        factorise(sites, 1, shifts)
+        factorise(sites, 2, shifts)
 
 
 @pytest.mark.parametrize("count", [2, 60])
-@pytest.mark.parametrize("size", [1e-8, 1, 1e8])
+@pytest.mark.parametrize("size", [1e-12, 1, 1e12])
 def test_a_point_that_repeats_another_up_to_rounding_is_singular(count, size):
     sites = Sites(np.tile(np.arange(count), 2), count)
     shifts = size * np.column_stack([np.ones(2 * count), np.arange(2 * count) >= count])

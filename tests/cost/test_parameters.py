@@ -104,7 +104,7 @@ def test_periods_are_found_from_the_models_alone():
 
     def predict(theta):
         radians, degrees, constrained, _, even, amplitude, bounded, mass, on_the_edge = theta
-        if bounded > 1 or on_the_edge > 2 or abs(mass + 3000) > 1:
+        if bounded > 3 or on_the_edge > 2 or abs(mass + 3000) > 1:
             raise ModelError("no value")
         phases = radians, np.radians(degrees), constrained
         return 1e-12 * np.array([*(amplitude * np.cos(phases)), even**2, bounded, mass, on_the_edge])
@@ -114,3 +114,16 @@ def test_periods_are_found_from_the_models_alone():
     declared["on_the_edge"] = Parameter(1)
     periods = Periods(Parameters(declared, {}), predict)
     assert [periods.of(index) for index in range(9)] == [2 * np.pi, 360, 0, 0, 0, 0, 0, 0, 0]
+
+
+def test_what_a_predictor_knows_about_its_models(monkeypatch):
+    blurred = {"formula": "a * W", "spread": "0.01 * b", "scale": "size", "peaks": []}
+    settings = given(blurred, W, 1, {"a": 1, "b": 1, "size": 1})
+    settings["channels"]["own"] = given({"function": lambda W: W}, W, 1, {})["channels"]["c"]
+    predictor = Fitter(scanfit.Analysis(settings)._problem).predictor
+    assert predictor.runs_user_code
+    assert_array_equal(predictor.reshapes, [False, True, False])
+    # One refined integration outdates the values of all channels.
+    refined = iter([False, True, False, False])
+    monkeypatch.setattr(predictor.evaluator, "verify", lambda *_: next(refined))
+    assert [predictor.verify(np.ones(3), pytest.fail) for _ in range(2)] == [True, False]

@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.special import kl_div
 
+from scanfit.measurement.observations.base import ImpossibleError
 from scanfit.measurement.observations.counts import Counts
 from scanfit.measurement.observations.gaussian import GaussianValues
 from scanfit.measurement.observations.sideband import CountsOverSideband
@@ -116,7 +117,8 @@ def test_the_rounded_corners_of_two_sided_errors(side):
         assert_allclose(make().terms(means).deviance, deviance(means), atol=3e-3)
         assert_derivatives(make(), means)
     exact = TwoSidedValues(0 * VALUES, ERRORS, DOWN, UP)
-    assert_allclose(exact.terms(side).force, exact.terms(side * (1 + 1e-9)).force, rtol=1e-5)
+    for beside in 1 - 1e-9, 1 + 1e-9:
+        assert_allclose(exact.terms(side).force, exact.terms(side * beside).force, rtol=1e-5)
 
 
 def test_the_smooth_stand_in_for_two_sided_errors():
@@ -170,3 +172,10 @@ def test_a_two_sided_toy_is_the_quantile_of_its_gaussian():
         density = np.exp(-((distances / np.interp(distances, [-down, up], [down, up])) ** 2) / 2)
         below = np.interp(mean - value, distances, np.cumsum(density) - density / 2) / density.sum()
         assert stats.norm.isf(below) == pytest.approx(gaussian, abs=1e-3)
+
+
+@pytest.mark.parametrize("mean", [0, -2])
+def test_the_count_that_cannot_happen_is_found(mean):
+    with pytest.raises(ImpossibleError, match=f"^{mean} events .* but 30 were seen") as caught:
+        Counts(VALUES).terms(np.where(VALUES == 30, mean, MEANS))
+    assert caught.value.place == 3

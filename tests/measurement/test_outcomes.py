@@ -84,3 +84,37 @@ def test_a_factor_of_any_size_leaves_crossfeed_solvable():
 def test_the_point_is_named_where_crossfeed_cannot_be_solved():
     with pytest.raises(scanfit.InputError, match=r"^channels.a.crossfeed: .* for channel 'a' at row 2 "):
         scanfit.Analysis(feeding(0.25, [0.1, 0.4], 3))
+
+
+@pytest.mark.parametrize(
+    ("channel", "skewed"),
+    [
+        ({"events": {"value": [9, 14], "error": {"down": 2, "up": 3}}}, True),
+        ({"events": [9, 14], "background": {"value": [6, 20], "scale": 0.4}}, True),
+        ({"events": {"value": [9, 14], "error": 2}}, False),
+    ],
+)
+def test_the_skew_makes_a_chi2_pull_as_the_likelihood_does(channel, skewed):
+    settings = changed(given("1", [1, 2], 0.5, {"k": 1}), {"scans.s.luminosity": [3, 5]})
+    settings["channels"]["d"] = channel | {"model": {"formula": "k"}}
+    analysis = scanfit.Analysis(settings)
+    found, cost = analysis._problem.measurement, analysis.cost(method="likelihood")
+    skew, measured = found.skew(np.array([1, 1, 2.1, 2.1])), analysis.check().channels["d"]
+    assert found.is_skewed == skewed
+    assert_allclose(skew[:2], 0)
+    pull = np.sum((measured.cross_section + skew[2:] - 2.1) / measured.error**2)
+    assert pull == pytest.approx((cost(2.1 - 1e-5) - cost(2.1 + 1e-5)) / 4e-5)
+    assert found.has_few_counts == ("background" in channel)
+
+
+def test_a_point_of_a_later_scan_is_named_by_its_own_row():
+    assert measurement().layout.describe_point(17) == "channel 'd' at row 2 (W = 1017.4)"
+
+
+def test_three_channels_that_feed_each_other_in_a_ring():
+    settings = feeding(0.5, 0, 1)
+    ring = {"events": [10, 40], "efficiency": 0.3, "crossfeed": {"a": 0.3}, "model": {"formula": "k"}}
+    changed(settings, {"channels.b.crossfeed": {"c": 0.2}, "channels.c": ring})
+    found = [it.cross_section for it in scanfit.Analysis(settings).check().channels.values()]
+    matrix = [[0.5, 0.5, 0], [0, 0.2, 0.2], [0.3, 0, 0.3]]
+    assert_allclose(found, np.linalg.solve(matrix, [[25, 30], [15, 10], [5, 20]]))

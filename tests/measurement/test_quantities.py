@@ -208,3 +208,25 @@ def test_only_an_error_can_include_the_luminositys():
     changes = {"scans.s.luminosity": {"value": [2, 2, 2], "error": [0.2, 0, 0]}}
     with pytest.raises(scanfit.InputError, match="has no error that could include it"):
         checked(None, changes, events=None, cross_section="E", includes_luminosity=True)
+
+
+def test_an_absolute_systematic_moves_the_scaled_background_of_a_sideband():
+    changes = {"systematics.shape": {"absolute": {"c": {"background": 0.3}}, "correlation": "none"}}
+    channel = checked(None, changes, background={"value": [4, 4, 9], "scale": 0.5}).channels["c"]
+    assert_allclose([channel.uncertainties["shape"].local, channel.cross_section], [[-0.3, -0.3], [98, 95.5]])
+
+
+def test_two_sided_errors_beside_a_point_that_has_none():
+    changes = {"systematics.scatter": {"absolute": {"c": {"events": 0.4}}, "correlation": "none"}}
+    check = checked(
+        None, changes, events={"value": [5, 6, 7], "error": {"down": [0, 0, 0.3], "up": [0, 0, 0.75]}}
+    )
+    assert_allclose([check.channels["c"].error_down, check.channels["c"].error_up], [[0.4, 0.5], [0.4, 0.85]])
+    assert not check.warnings
+
+
+@pytest.mark.parametrize("name", ["c.events", "k"])
+def test_two_sources_cannot_share_a_name(name):
+    systematics = {name: {"relative": {"c": {"events": 0.1}}, "correlation": "full"}}
+    with pytest.raises(scanfit.InputError, match="another source"):
+        checked(None, {"systematics": systematics, "parameters.k": {"value": 1, "constraint": 1}})

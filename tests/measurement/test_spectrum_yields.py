@@ -1,5 +1,6 @@
 """Yields from spectra in the line shape's fit, against one binned Poisson fit of all the spectra."""
 
+from copy import deepcopy
 from functools import cache
 
 import numpy as np
@@ -15,6 +16,14 @@ from textbook import differences
 import scanfit
 
 EDGES, LUMINOSITY = np.linspace(0, 1, 26), np.array([3.0, 0.5, 6])
+SPECTRUM = {
+    "histogram": "peaks.root:m_{E}",
+    "range": [0, 1],
+    "signal": {"shape": "gaussian", "mean": 0.5, "sigma": "sigma"},
+    "background": {"shape": "exponential", "slope": 0},
+    "parameters": {"sigma": 0.06},
+}
+CHANNEL = {"events": {"spectrum": SPECTRUM}, "efficiency": 0.5, "model": {"formula": "k"}}
 
 
 def parts(signals, backgrounds, sigma):
@@ -52,17 +61,10 @@ def analysis_in(folder, **changes):
         with uproot.recreate(folder / "peaks.root") as file:
             for point, counts in enumerate(COUNTS):
                 file[f"m_{point + 1}"] = counts, EDGES
-    spectrum = {
-        "histogram": "peaks.root:m_{E}",
-        "range": [0, 1],
-        "signal": {"shape": "gaussian", "mean": 0.5, "sigma": "sigma"},
-        "background": {"shape": "exponential", "slope": 0},
-        "parameters": {"sigma": 0.06},
-    }
     settings = {
         "units": dict(UNITS),
         "scans": {"s": {"table": {"E": [1, 2, 3]}, "energy": "E", "luminosity": LUMINOSITY}},
-        "channels": {"c": {"events": {"spectrum": spectrum}, "efficiency": 0.5, "model": {"formula": "k"}}},
+        "channels": {"c": deepcopy(CHANNEL)},
         "parameters": {"k": 80},
     }
     return scanfit.Analysis(changed(settings, changes), folder=folder)
@@ -155,3 +157,11 @@ def test_a_toy_fits_new_spectra_and_does_not_move_the_shape_twice(folder):
     spectrum = toy.observations["c"].spectrum
     assert_allclose(toy.sigma, 4000 * (1 + 0.02 * luminosity), rtol=0.1)
     assert_allclose(toy.shifts[:, -1] * 0.5 * LUMINOSITY, spectrum.shifts[:, 0])
+
+
+def test_two_channels_with_the_same_spectra_count_twice(folder):
+    twice = analysis_in(folder, **{"channels.again": CHANNEL})
+    assert twice._problem.measurement.is_skewed
+    assert twice.cost(method="likelihood")(85) == pytest.approx(
+        2 * plain(folder).cost(method="likelihood")(85)
+    )

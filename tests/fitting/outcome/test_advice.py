@@ -5,8 +5,15 @@ import re
 import numpy as np
 import pytest
 from analyses import changed, errors_of, fit, given, values_of
+from experiments import STEPS, everything, textbook, textbook_fit
+from numpy.testing import assert_allclose
+from textbook import derivatives
 
-from scanfit.fitting.outcome.advice import COUNTS, NORMALISATION, SKEW, SLOPE
+import scanfit
+from scanfit.fitting.methods import Fitter
+from scanfit.fitting.outcome.advice import COUNTS, NORMALISATION, SKEW, SLOPE, _causes, _Cure
+from scanfit.fitting.outcome.linear_fit import LinearFit
+from scanfit.fitting.outcome.summary import summarise
 
 
 def normalised(size):
@@ -54,6 +61,7 @@ CASES = {
     "beside the top": (bent(0.3, False), "chi2", []),
     "skewed errors": (skewed(1.1), "chi2", [SKEW]),
     "skewed errors, predicted": (skewed(1.1), "chi2-predicted", [SKEW]),
+    "skewed the other way": (skewed(0.9), "chi2", [SKEW]),
     "nearly equal sides": (skewed(1.03), "chi2", []),
 }
 
@@ -75,3 +83,52 @@ def test_the_advice_lists_the_largest_shift_first_and_leaves_out_small_ones():
     settings["channels"]["d"] = given("q", np.full(30, 0.1), 0.03, {})["channels"]["c"]
     advice = fit(changed(settings, {"parameters.q": 1})).warnings[-1]
     assert re.findall(r"(\w+) by (.)\d", advice) == [("k", "+"), ("less", "-"), ("part", "-")]
+
+
+def cure_of(settings):
+    fitter = Fitter(scanfit.Analysis(settings)._problem)
+    return _Cure(fitter, LinearFit(fitter.fit(pytest.fail)))
+
+
+def test_the_first_estimate_of_a_bias_is_one_step_of_least_squares():
+    book, best, cure = textbook(), textbook_fit("chi2"), cure_of(everything())
+
+    def step(residual, moves):
+        weighted, weights = np.linalg.solve(moves @ moves.T, best.jacobian), book.constraints**-2.0
+        force = weighted.T @ residual - weights * (best.theta - book.start)
+        return np.linalg.solve(best.jacobian.T @ weighted + np.diag(weights), force) / STEPS
+
+    predicted = step(best.residual, book.moves(best.theta, predicted=True))
+    assert_allclose(cure.step([NORMALISATION, COUNTS]) / STEPS, predicted, atol=2e-3)
+    # The tangent is laid at the fitted energies, in place of the quoted ones.
+    tangent = derivatives(lambda nu: book.prediction(best.theta, nu), best.nu)
+    residual = book.sigma - book.prediction(best.theta, best.nu) + tangent @ best.nu
+    assert_allclose(cure.step([SLOPE]) / STEPS, step(residual, book.sigma_moves - tangent), atol=1e-3)
+
+
+def test_the_first_estimate_for_skewed_errors():
+    settings = skewed(1.03)
+    moved = values_of(fit(settings, method="likelihood")) - values_of(fit(settings))
+    assert_allclose(cure_of(settings).step([SKEW]), moved, rtol=0.02)
+
+
+@pytest.mark.parametrize(("bend", "too_much"), [(0.48, False), (0.52, True)])
+def test_a_model_bends_if_it_leaves_its_tangent_by_a_points_error(bend, too_much):
+    """The second point has an error of 0.4, and of 0.3 from its energy."""
+    formula = f"k + 1.5 * (W - 2) + {bend} * ((W - 2) / 0.2)**2 * (W > 2)"
+    settings = given(formula, [-0.5, 1], 0.4, {"k": 1})
+    assert not cure_of(settings).bends()
+    changed(settings, {"scans.s.energy": {"value": [1, 2], "error": [0, 0.2]}})
+    assert cure_of(settings).bends() == too_much
+
+
+def test_a_bias_that_no_first_estimate_explains_comes_from_the_slope():
+    assert _causes({COUNTS: 0.55, SLOPE: 0.1}, 2) == [SLOPE]
+    assert _causes({COUNTS: 0.65, SLOPE: 0.1}, 2) == [COUNTS]
+    assert _causes({SKEW: 0.1}, 2) == [SKEW]
+
+
+def test_advice_is_given_only_on_request():
+    fitter = Fitter(scanfit.Analysis(counted(3))._problem)
+    minimum = fitter.fit(pytest.fail)
+    assert [len(summarise(fitter, minimum, [], advice=it).warnings) for it in (False, True)] == [0, 1]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from analyses import changed, fit, given
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import PchipInterpolator
 
 import scanfit
 
@@ -113,6 +114,7 @@ def test_a_curve_has_gaps_where_the_model_has_no_value():
     for values in curve.value, curve.components["root"]:
         assert_array_equal(np.isnan(values), (curve.energy > 4.1) & (curve.energy < 5.2))
     assert np.isnan(curve.value).any()
+    assert np.diff(curve.energy[curve.energy < 1.2]).max() < 0.03  # the first grid has steps of 0.052
 
 
 def test_the_curve_of_a_single_point():
@@ -127,8 +129,14 @@ def test_a_column_is_interpolated_between_the_points_and_held_beyond_them(energi
     assert_allclose(curve.value, 2 * np.clip(curve.energy, 2, energies[-1]), rtol=1e-6)
 
 
-def test_the_error_of_a_curve_whose_parameter_is_at_the_end_of_its_range():
-    settings = given("k > 1 ? sqrt(-k) : k * W", [2.0, 4], 1, {"k": {"value": 0.5, "max": 1}})
-    result = fit(settings)
+def test_a_column_that_bends_is_drawn_smooth():
+    curve = curve_of("k * height", np.array([2.0, 5, 8]), **{"scans.s.table": {"height": [1, 2, 9]}})
+    smooth = PchipInterpolator([2, 5, 8], [1, 2, 9])
+    assert_allclose(curve.value, smooth(np.clip(curve.energy, 2, 8)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("limit", "beyond", "values"), [("max", ">", [2.0, 4]), ("min", "<", [0.0, 1])])
+def test_the_error_of_a_curve_whose_parameter_is_at_the_end_of_its_range(limit, beyond, values):
+    result = fit(given(f"k {beyond} 1 ? sqrt(-k) : k * W", values, 1, {"k": {"value": 1, limit: 1}}))
     assert result.parameters["k"].at_limit
     assert_allclose(result.curves["c"].error, result.parameters["k"].error * result.curves["c"].energy)

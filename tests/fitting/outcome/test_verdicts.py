@@ -1,12 +1,21 @@
 """MINOS errors, limits, and the warnings about a fit, on problems with closed forms."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from analyses import changed, fit, given
 from numpy.testing import assert_allclose
 from scipy import stats
+
+import scanfit
+from scanfit.errors import ModelError
+from scanfit.fitting.methods import Fitter
+from scanfit.fitting.minimiser.minimum import Minimum
+from scanfit.fitting.outcome.linear_fit import LinearFit
+from scanfit.fitting.outcome.pulls import pulls_after
+from scanfit.fitting.outcome.summary import summarise
 
 
 def test_minos_errors_of_a_square():
@@ -120,3 +129,57 @@ def test_the_point_that_holds_a_fit_at_no_events_is_named(method):
 
 def test_a_point_that_expects_no_events_but_holds_nothing():
     assert not fit(counts([0, 30, 40], formula="k * (W > 1.5)"), method="likelihood").warnings
+
+
+def test_minos_errors_of_a_mean():
+    result = fit(given("k", [1.0, 3], 1, {"k": 1}), minos=True)
+    assert_allclose(
+        [result.parameters["k"].lower, result.parameters["k"].upper], [-(0.5**0.5), 0.5**0.5], 1e-3
+    )
+    assert not result.warnings
+
+
+def test_without_degrees_of_freedom_no_chi2_is_poor():
+    result = fit(given("k", [-5.0], [1.0], {"k": {"value": 1, "min": 0}}))
+    assert (result.chi2, result.ndf, np.isnan(result.p_value)) == (pytest.approx(25), 0, True)
+
+
+def test_a_scan_without_errors_is_not_shifted():
+    scan = fit(given("k", [1.0, 3], 1, {"k": 1})).scans["s"]
+    assert_allclose([scan.energy_error, scan.energy_shift], 0)
+    assert (scan.luminosity, scan.luminosity_error, scan.luminosity_shift) == (None, None, None)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e4])
+@pytest.mark.parametrize(("ratio", "pull"), [(500, 1), (2000, np.nan)])
+def test_a_point_has_no_pull_if_the_others_say_nothing_about_it(size, ratio, pull):
+    result = fit(given("k", [0, -ratio * size], [size, ratio * size], {"k": size}))
+    assert_allclose(result.channels["c"].pull, [pull, -1], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("offset", "chi2", "given_out"),
+    [(0.2, 18, True), (0.23, 18, False), (-0.23, 18, False), (0, 16, True), (0, 15, False)],
+)
+def test_pulls_are_withheld_away_from_the_minimum_and_above_the_chi2(offset, chi2, given_out):
+    """The true pulls are ±√18. An `offset` of θ, in errors of a point, would change them by √2 times it."""
+    minimum = Fitter(scanfit.Analysis(given("k", [200.0, 800], 100, {"k": 1}))._problem).fit(pytest.fail)
+    pulls = pulls_after(LinearFit(replace(minimum, theta=minimum.theta + 100 * offset, value=chi2)))
+    assert np.isfinite(pulls).tolist() == [given_out] * 2
+
+
+def test_what_is_left_of_a_result_without_derivatives_or_without_a_minimum(monkeypatch):
+    fitter = Fitter(scanfit.Analysis(given("k", [1.0, 2], 1, {"k": 1}))._problem)
+    minimum = fitter.fit(pytest.fail)
+    for broken in replace(minimum, failure="it failed"), replace(minimum, axes=None):
+        result = summarise(fitter, broken, [])
+        assert result.budget == {}
+        assert_allclose(result.channels["c"].pull, [-(0.5**0.5), 0.5**0.5], atol=1e-3)
+
+    def fail(self):
+        raise ModelError("no derivatives")
+
+    monkeypatch.setattr(Minimum, "linearised", fail)
+    result = summarise(fitter, minimum, [])
+    assert (result.budget, result.chi2) == ({}, pytest.approx(0.5))
+    assert np.isnan(result.channels["c"].pull).all()
