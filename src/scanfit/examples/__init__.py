@@ -10,7 +10,7 @@ import numpy as np
 from scanfit.errors import InputError, nearest
 from scanfit.storage.folders import check_writable, replace_files
 
-NAMES = ("jpsi", "phi", "resonances")
+NAMES = ("jpsi", "phi", "resonances", "xyz")
 
 
 def write_example(name: str, folder: str | os.PathLike[str], *, seed: int = 10) -> Path:
