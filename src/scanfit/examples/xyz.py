@@ -1,4 +1,4 @@
-"""Simulates a scan of e⁺e⁻ → π⁺π⁻h_c as ntuples of data and Monte Carlo, with a toy detector.
+"""Simulates a scan of e⁺e⁻ → ηJ/ψ as ntuples of data and Monte Carlo, with a toy detector.
 
 The line shape is written out here in plain NumPy, and uses none of scanfit's models.
 """
@@ -22,48 +22,42 @@ TRUTH = {
     "strength_2": 6.0,
     "phase": 1.0,
 }
-PION, H_C = 0.13957039, 3.52537
-LOWEST_ENERGY = 3.81
+ETA, JPSI = 0.547862, 3.0969
+LOWEST_ENERGY = 3.8
 GEV2_PB = 3.893793721e8
 
 # The energy and the luminosity in 1/pb. A few small samples lie where there is little signal.
 POINTS = np.array(
     [
         (3.95, 50),
-        (4.01, 480),
         (4.08, 50),
         (4.13, 400),
-        (4.16, 400),
         (4.18, 900),
-        (4.20, 520),
+        (4.2, 520),
         (4.21, 520),
-        (4.22, 510),
         (4.23, 1000),
         (4.245, 540),
         (4.26, 830),
-        (4.28, 500),
-        (4.31, 500),
-        (4.34, 500),
+        (4.29, 500),
+        (4.32, 500),
         (4.36, 540),
-        (4.38, 520),
-        (4.40, 510),
+        (4.39, 520),
         (4.42, 1000),
         (4.47, 400),
-        (4.53, 400),
-        (4.60, 580),
+        (4.6, 580),
     ]
 )
 RUNS_A_POINT = 100
 GENERATED_A_POINT = 20_000
-BRANCHING, BRANCHING_ERROR = 0.05, 0.002
+BRANCHING, BRANCHING_ERROR = 0.047, 0.001
 
 # The toy detector.
 RECONSTRUCTED = 0.5
 # A lost photon of this energy adds 1 to the mean χ² of the kinematic fit.
 PHOTON_RESOLUTION = 0.015
-MASS_RESOLUTION, TAIL_START, TAIL_POWER = 0.0045, 1.5, 4
+MASS_RESOLUTION, TAIL_START, TAIL_POWER = 0.009, 1.5, 4
 # The ntuples keep the events within these limits.
-MASSES = np.linspace(3.40, 3.65, 2501)
+MASSES = np.linspace(0.35, 0.75, 4001)
 LARGEST_CHI2 = 100
 BACKGROUND_PB = 2.5
 
@@ -73,7 +67,7 @@ Events = dict[str, Any]
 def simulate(analysis: Mapping[str, Any], random: np.random.Generator) -> dict[str, bytes]:
     energy, luminosity = POINTS.T
     # Every uncertainty that the analysis file lists is drawn.
-    true_energy = random.normal(energy, 0.0003) + random.normal(0, 0.0006)
+    true_energy = energy + random.normal(0, 0.0006)
     true_luminosity = luminosity * random.normal(1, 0.01)
     tracking, branching = random.normal(1, 0.02), random.normal(BRANCHING, BRANCHING_ERROR)
 
@@ -103,20 +97,14 @@ def born(energy: Array) -> Array:
     amplitude = np.zeros(len(energy), complex)
     for state, phase in (1, 0.0), (2, TRUTH["phase"]):
         mass, width, strength = (TRUTH[f"{name}_{state}"] for name in ("mass", "width", "strength"))
-        growth = _phase_space(energy) / _phase_space(np.array([mass]))
+        growth = (_momentum(energy) / _momentum(mass)) ** 3
         size = mass / energy * np.sqrt(12 * np.pi * GEV2_PB * 1e-9 * strength * width * growth)
         amplitude += size * np.exp(1j * phase) / (energy**2 - mass**2 + 1j * mass * width)
     return np.abs(amplitude) ** 2
 
 
-def _phase_space(energy: Array) -> Array:
-    """That of π⁺π⁻h_c, up to a constant: an integral over the mass of the two pions."""
-    nodes, weights = np.polynomial.legendre.leggauss(24)
-    parent = energy[:, None]
-    span = parent - H_C - 2 * PION
-    pair = 2 * PION + span * (nodes + 1) / 2  # (energies, nodes)
-    recoil = np.sqrt((parent**2 - (pair + H_C) ** 2) * (parent**2 - (pair - H_C) ** 2))
-    return np.asarray(span * np.sqrt(pair**2 - 4 * PION**2) * recoil / parent**2 @ weights)
+def _momentum(energy: Array | float) -> Array:
+    return np.asarray(np.sqrt((energy**2 - (JPSI + ETA) ** 2) * (energy**2 - (JPSI - ETA) ** 2)) / (2 * energy))
 
 
 def _radiated(line_shape: Born, energy: float) -> tuple[Array, Array]:
@@ -136,12 +124,12 @@ def _monte_carlo(energy: float, random: np.random.Generator) -> bytes:
 
 
 def _detected(left: Array, energy: float, chance: float, random: np.random.Generator) -> Events:
-    """Signal events. m is the mass that recoils against the pions, and chi2 is that of a kinematic fit."""
+    """Signal events. m is the mass of the η's two photons, and chi2 is that of a kinematic fit."""
     photon = (energy**2 - left**2) / (2 * energy)
     chi2 = random.noncentral_chisquare(4, (photon / PHOTON_RESOLUTION) ** 2)
     kept = (random.random(len(left)) < chance) & (chi2 < LARGEST_CHI2)
     # A Crystal Ball shape: a Gaussian that turns into a power law on its low side.
-    distance = (MASSES - H_C) / MASS_RESOLUTION
+    distance = (MASSES - ETA) / MASS_RESOLUTION
     into_tail = np.maximum(-TAIL_START - distance, 0)
     core = np.exp(-(np.maximum(distance, -TAIL_START) ** 2) / 2)
     masses = _masses(core / (1 + into_tail * TAIL_START / TAIL_POWER) ** TAIL_POWER, kept.sum(), random)
