@@ -30,11 +30,13 @@ def main() -> None:
             estimates = {name: result.parameters[name] for name in truth}
             pulls.append([(it.value - truth[name]) / it.error for name, it in estimates.items()])
             chi2.append(result.chi2)
-    print(f"{len(pulls)} of {len(seeds)} fits are valid; the mean χ²/ndf is {np.mean(chi2):.1f}/{result.ndf}.\n")
+    print(f"{len(pulls)} of {len(seeds)} fits are valid.")
+    print(f"The mean χ²/ndf is {np.mean(chi2):.1f}/{result.ndf}.\n")
     print("| parameter | mean pull | width |\n| --- | --- | --- |")
     for name, column in zip(truth, np.transpose(pulls), strict=True):
-        mean, width, count = column.mean(), column.std(ddof=1), len(column)
-        print(f"| `{name}` | {mean:+.2f} ± {width / count**0.5:.2f} | {width:.2f} ± {width / (2 * count) ** 0.5:.2f} |")
+        mean, width = column.mean(), column.std(ddof=1)
+        error = width / len(column) ** 0.5
+        print(f"| `{name}` | {mean:+.2f} ± {error:.2f} | {width:.2f} ± {error / 2**0.5:.2f} |")
 
 
 if __name__ == "__main__":

@@ -58,7 +58,7 @@ def test_toml_examples_have_real_keys():
         validator.validate(tomllib.loads(fragment))
 
 
-@pytest.mark.parametrize(("page", "name"), [("building-a-model.md", "phi")])
+@pytest.mark.parametrize(("page", "name"), [("building-a-model.md", "phi"), ("whole-paper.md", "xyz")])
 def test_a_page_quotes_its_example_truly(page, name):
     def require_within(fragment, whole):
         for key, value in fragment.items():

@@ -11,7 +11,7 @@ import pytest
 from support import PROJECT
 
 import scanfit
-from scanfit.examples import phi, radiation, resonances
+from scanfit.examples import phi, radiation, resonances, xyz
 
 JPSI = {
     "mass": 3096.9,
@@ -75,6 +75,32 @@ def test_the_phi_models_equal_the_independent_simulation(channel, parameters):
     )
     simulated = [radiation.observed(partial(phi.born, channel), it, phi.X_MAX, 0.45) for it in energies]
     assert shape.value(energies, spread=0.45, **truth) == pytest.approx(simulated, rel=2e-5)
+
+
+@pytest.fixture(scope="module")
+def xyz_path(tmp_path_factory):
+    return scanfit.write_example("xyz", tmp_path_factory.mktemp("xyz"))
+
+
+def test_the_xyz_example_and_its_two_solutions(xyz_path):
+    analysis = scanfit.load(xyz_path)
+    result = analysis.fit()
+    assert (result.valid, result.warnings) == (True, ())
+    for name, truth in xyz.TRUTH.items():
+        assert result.parameters[name].value == pytest.approx(truth, abs=3 * result.parameters[name].error)
+    channel = result.channels["signal"]
+    pulls = (channel.born_cross_section - xyz.born(channel.energy)) / channel.born_error
+    assert abs(pulls).max() < 3
+    assert analysis.solutions(starts=4).equally_good == 2
+
+
+def test_the_xyz_example_needs_its_efficiency_to_follow_the_line_shape(xyz_path):
+    settings = tomllib.loads(xyz_path.read_text("utf-8"))
+    efficiency = settings["channels"]["signal"]["efficiency"]
+    del efficiency["true_energy"]
+    efficiency["generated"] = xyz.GENERATED_A_POINT
+    strength = scanfit.Analysis(settings, folder=xyz_path.parent).fit().parameters["strength_1"]
+    assert strength.value - xyz.TRUTH["strength_1"] > 2.5 * strength.error
 
 
 def test_an_example_overwrites_nothing(tmp_path):

@@ -19,7 +19,8 @@ def write_example(name: str, folder: str | os.PathLike[str], *, seed: int = 10) 
     Parameters
     ----------
     name
-        The example, such as "jpsi" (from event ntuples) or "resonances" (from a text table).
+        The example: "jpsi" (counts from ntuples), "resonances" (from a text table), "phi" (a model
+        built from definitions) or "xyz" (a whole paper, from mass fits to variations).
     folder
         The folder to write into. It is made if it is missing. No file in it is replaced.
     seed

@@ -104,7 +104,9 @@ def born(energy: Array) -> Array:
 
 
 def _momentum(energy: Array | float) -> Array:
-    return np.asarray(np.sqrt((energy**2 - (JPSI + ETA) ** 2) * (energy**2 - (JPSI - ETA) ** 2)) / (2 * energy))
+    return np.asarray(
+        np.sqrt((energy**2 - (JPSI + ETA) ** 2) * (energy**2 - (JPSI - ETA) ** 2)) / (2 * energy)
+    )
 
 
 def _radiated(line_shape: Born, energy: float) -> tuple[Array, Array]:
@@ -119,7 +121,9 @@ def _monte_carlo(energy: float, random: np.random.Generator) -> bytes:
     left, sigma = _radiated(lambda it: it**-2, energy)
     energies = random.choice(left, GENERATED_A_POINT, p=sigma / sigma.sum())
     generated = Tree("Simulated Monte Carlo: all events", {"true_energy": energies.astype(np.float32)})
-    detected = Tree("Simulated Monte Carlo: reconstructed", _detected(energies, energy, RECONSTRUCTED, random))
+    detected = Tree(
+        "Simulated Monte Carlo: reconstructed", _detected(energies, energy, RECONSTRUCTED, random)
+    )
     return root_file([("generated", generated), ("events", detected)])
 
 
