@@ -9,6 +9,9 @@ from experiments import TRUTH, everything, textbook
 from numpy.testing import assert_allclose
 
 import scanfit
+from scanfit.measurement.correlations import independent
+from scanfit.measurement.parts import Source
+from scanfit.measurement.renewal import Fraction, with_fractions
 from scanfit.measurement.separation import without_channel_correlations
 from scanfit.measurement.unfolding import tied_groups
 
@@ -49,11 +52,15 @@ def test_toys_scatter_as_the_sources_say():
     assert_allclose(measurement().sigma[layout.used], book.sigma)
 
 
-def test_channels_can_be_made_independent():
-    book, apart = textbook(), without_channel_correlations(measurement())
+@pytest.mark.parametrize("with_curves", [(), ("b",)])
+def test_channels_can_be_made_independent(with_curves):
+    book, apart = textbook(), without_channel_correlations(measurement(), with_curves)
     layout, moves = apart.layout, book.moves(TRUTH)
     assert_allclose(apart.sigma, book.sigma)
     assert_allclose(apart.observations["a"].errors, 0)
+    kept = book.values["b", "efficiency"][book.used["b"]] if with_curves else 1
+    assert_allclose(apart.observed[book.channel == "b"], kept * book.sigma[book.channel == "b"])
+    assert_allclose(apart.observed[book.channel != "b"], book.sigma[book.channel != "b"])
     assert not any(channel.observes_events for channel in layout.channels.values())
     shifts = apart.shifts - book.slope(TRUTH)[:, None] * apart.energy_shifts
     local, common = np.split(shifts, [layout.index.local_count], axis=1)
@@ -118,3 +125,29 @@ def test_three_channels_that_feed_each_other_in_a_ring():
     found = [it.cross_section for it in scanfit.Analysis(settings).check().channels.values()]
     matrix = [[0.5, 0.5, 0], [0, 0.2, 0.2], [0.3, 0, 0.3]]
     assert_allclose(found, np.linalg.solve(matrix, [[25, 30], [15, 10], [5, 20]]))
+
+
+@pytest.mark.parametrize("has_error", [False, True])
+def test_relative_systematics_follow_a_renewed_efficiency(has_error):
+    model = {"formula": "k", "isr": "three-term", "x_max": 0.1, "peaks": []}
+    channel = {"events": [90, 5, 160], "efficiency": {"curve": 0.5}, "select": "W != 3001", "model": model}
+    sizes = {"relative": {"c": {"efficiency": [0.1, 0, 0.2]}}, "absolute": {"c": {"efficiency": 0.02}}}
+    settings = given("k", [1, 1, 1], 1, {"k": 1}, np.arange(3000.0, 3003))
+    changes = {
+        "scans.s.luminosity": 2,
+        "channels.c": channel,
+        "systematics.tracking": sizes | {"correlation": 0.36},
+    }
+    before = scanfit.Analysis(changed(settings, changes))._problem.measurement
+    efficiency, errors = np.array([0.25, 0.4]), np.array([0.01, 0.03])
+    if has_error:
+        before.layout.sources["c.efficiency"] = Source("systematic", {})
+    after = with_fractions(
+        before, {("c", "efficiency"): Fraction(efficiency, independent(errors) if has_error else None)}
+    )
+    found = after.layout.index.by_source(after.shifts)
+    assert_allclose(after.sigma, [180, 200])
+    moves = -after.sigma * ([0.1, 0.2] + 0.02 / efficiency)
+    assert_allclose([found["tracking"].local, found["tracking"].common[:, 0]], [0.8 * moves, 0.6 * moves])
+    if has_error:
+        assert_allclose(found["c.efficiency"].error, after.sigma * errors / efficiency)

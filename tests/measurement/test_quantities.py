@@ -132,6 +132,17 @@ WARNINGS = [
         {"events": {"value": 5, "error": {"down": 1, "up": 2}}, "factor": {"value": "E", "error": 0.1}},
         "common",
     ),
+    (
+        {"efficiency": tree("point == 1", weight=1.6, generated={"ntuple": "quantities.root:t_1"})},
+        "have none",
+    ),
+    ({"efficiency": tree("point == 1", weight=1.4, generated={"ntuple": "quantities.root:t_1"})}, None),
+    ({"efficiency": tree("point == 1", weight=0.7, generated={"ntuple": "quantities.root:t_1"})}, None),
+    (
+        {"efficiency": tree("point == 1", weight=0.2, generated={"ntuple": "quantities.root:t_1"})},
+        "have none",
+    ),
+    ({"efficiency": tree("point == 1", weight=0.2, generated={"weight": 1})}, None),
     ({"events": [1, 0.5, 0]}, None),
     ({"events": [1, 1, 0.5]}, "not whole numbers"),
     ({"events": tree("single == tenth")}, "differ by rounding"),
@@ -181,6 +192,15 @@ REFUSALS = [
     ({"efficiency": tree("good", generated=0)}, "generated: 0 is not above 0"),
     ({"efficiency": tree("good", generated=0.5)}, "more entries pass"),
     ({"efficiency": tree("good", generated=12)}, "more entries pass"),
+    ({"events": {"curve": "0.4"}}, "curve: belongs to an efficiency"),
+    ({"efficiency": {"curve": "0.4", "value": 0.4}}, "value: this cannot go with curve"),
+    ({"efficiency": {"curve": "0.4", "cut": "good"}}, "cut: this cannot go with curve"),
+    ({"efficiency": {"curve": "0.4", "error": 0.1}}, "add it as a systematic"),
+    ({"efficiency": {"value": 0.4, "axis": "x"}}, "axis: this goes with curve"),
+    ({"efficiency": {"true_energy": "m"}}, "so it needs ntuple"),
+    ({"efficiency": tree("good", true_energy="m", bin=1)}, "bin: this cannot go with true_energy"),
+    ({"efficiency": tree("good", true_energy="m", generated=20)}, "a number of events is not enough"),
+    ({"efficiency": tree("good", generated={"true_energy": "m"})}, "true_energy: required"),
     ({"efficiency": tree("good", weight=0)}, "there is no efficiency"),
     ({"efficiency": tree("good", weight=1.5, generated=20)}, "negative variance"),
     ({"efficiency": tree("good", weight="good ? 1 : -0.2")}, "is above 1; if it is in percent"),
@@ -230,3 +250,19 @@ def test_two_sources_cannot_share_a_name(name):
     systematics = {name: {"relative": {"c": {"events": 0.1}}, "correlation": "full"}}
     with pytest.raises(scanfit.InputError, match="another source"):
         checked(None, {"systematics": systematics, "parameters.k": {"value": 1, "constraint": 1}})
+
+
+@pytest.mark.parametrize(
+    ("generated", "totals"),
+    [
+        ({"cut": "point >= E"}, [WEIGHT.sum(), WEIGHT[POINT == 3].sum()]),
+        ({"weight": "2 * w"}, [2 * WEIGHT.sum()] * 2),
+        ({"ntuple": "quantities.root:t_{E}"}, [20, 20]),
+    ],
+)
+def test_generated_events_are_counted_with_their_own_cut_and_weight(folder, generated, totals):
+    found = checked(folder, efficiency=tree("good && point == 3", weight="w", generated=generated)).channels[
+        "c"
+    ]
+    assert_allclose(found.efficiency, WEIGHT[PASSES & (POINT == 3)].sum() / totals)
+    assert found.uncertainties["c.efficiency"].common.any() == ("weight" in generated)

@@ -13,7 +13,7 @@ from scipy import stats
 from scanfit.fitting.outcome.deferred import DeferredChannel, DeferredMapping
 from scanfit.results.fit import Estimate
 from scanfit.results.points import ChannelResult
-from scanfit.results.studies import Toys
+from scanfit.results.studies import Toys, numbers_of_share
 from scanfit.results.variations import Variation, Variations
 
 
@@ -99,3 +99,10 @@ def test_a_deferred_channel_is_pickled_whole():
     channel = pickle.loads(pickle.dumps(DeferredChannel.of(known, {"events": lambda: np.array([3, 4])})))
     assert type(channel) is ChannelResult
     assert_array_equal([channel.events, channel.cross_section], [[3, 4], [1, 2]])
+
+
+def test_the_shares_of_a_toy_study_hold_each_toy_once():
+    shares = [numbers_of_share(11, (number, 3)) for number in (1, 2, 3)]
+    assert [toy for share in shares for toy in share] == list(numbers_of_share(11, None)) == list(range(11))
+    assert sorted(map(len, shares)) == [3, 4, 4]
+    assert record(Toys, requested=11, index=np.arange(4)).missing == 7
