@@ -64,12 +64,12 @@ def _save(record: Result | Study, folder: Path, contents: dict[str, bytes], plot
         _clear_up_plots(folder)
         stem = _stem(record, folder)
         files = {folder / f"{stem}.{suffix}": content for suffix, content in contents.items()}
+        # The numbers come first, so that they are safe if the job is killed while it draws.
+        replace_files(files, remove=_outdated_drawings(record, folder, stem))
         if plots:
             from scanfit.redrawing import drawn_files
 
-            replace_files(files | drawn_files(folder, {stem: record}), remove=our_plots(folder))
-        else:
-            replace_files(files, remove=_outdated_drawings(record, folder, stem))
+            replace_files(drawn_files(folder, {stem: record}), remove=our_plots(folder))
 
 
 def _clear_up_plots(folder: Path) -> None:

@@ -5,6 +5,7 @@ from html.parser import HTMLParser
 import pytest
 import records
 
+import scanfit
 from scanfit import redrawing
 from scanfit.errors import InputError
 from scanfit.redrawing import write_report
@@ -144,13 +145,13 @@ class TestFolders:
         records.result().save(tmp_path)
         assert (tmp_path / "report.html").read_text() == "mine"
 
-    def test_a_failure_to_draw_leaves_the_earlier_fit(self, tmp_path, monkeypatch):
+    def test_a_failure_to_draw_keeps_the_new_numbers_and_no_old_drawing(self, tmp_path, monkeypatch):
         records.result().save(tmp_path, plots=True)
-        before = files(tmp_path)
         monkeypatch.setattr(redrawing, "pictures_of", lambda record, stem: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             records.failed_result().save(tmp_path, plots=True)
-        assert files(tmp_path) == before
+        assert not scanfit.read_result(tmp_path).valid
+        assert set(files(tmp_path)) == {"result.json", "result.root"}
 
     def test_nothing_to_report_is_refused(self, tmp_path):
         with pytest.raises(InputError, match="holds no saved result"):

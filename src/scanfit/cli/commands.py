@@ -107,10 +107,7 @@ def check(options: Namespace) -> bool:
 def fit(options: Namespace) -> bool:
     result = _load(options).fit(method=options.method, minos=options.minos, progress=True)
     with show_progress(True, "Saving"):
-        # The numbers come first, so that they are safe if the job is killed while it draws.
-        result.save(options.output, dense=options.dense)
-        if options.plots:
-            scanfit.write_report(options.output)
+        result.save(options.output, plots=options.plots, dense=options.dense)
     _show(result, result.warnings, options)
     return result.valid
 

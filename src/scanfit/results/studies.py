@@ -27,10 +27,7 @@ class Study(Displayed):
         """
         from scanfit.saving import save_study
 
-        # The numbers come first, so that they are safe if the job is killed while it draws.
-        save_study(self, folder)
-        if plots:
-            save_study(self, folder, plots=True)
+        save_study(self, folder, plots=plots)
 
     @classmethod
     def read(cls, path: str | PathLike[str]) -> Self:

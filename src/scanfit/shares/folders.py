@@ -25,12 +25,7 @@ def save_toys(toys: Toys, folder: Location, *, plots: bool = False) -> None:
             _save_share(toys, path)
             return
         _keep_earlier_toys(toys, path)
-        save_study(toys, path)
-    # The numbers came first, so that they are safe if the job is killed while it draws.
-    if plots:
-        with sole_writer(path):
-            _keep_earlier_toys(toys, path)  # another job may have saved in between
-            save_study(toys, path, plots=True)
+        save_study(toys, path, plots=plots)
 
 
 def _save_share(toys: Toys, folder: Path) -> None:

@@ -243,7 +243,10 @@ def _toy_pulls(toys: Toys) -> dict[str, Array]:
 def _toys(toys: Toys) -> Entries:
     own = {"toy": toys.index.astype(np.int64), "valid": toys.valid, "chi2": toys.chi2}
     columns = {"": toys.values, "_error": toys.errors, "_pull": _toy_pulls(toys)}
-    yield "toys", Tree(f"Toys ({toys.method}, seed {toys.seed})", _with_columns(own, columns))
+    seed = f"seed {toys.seed}"
+    if toys.seeds is not None:
+        own["seed"], seed = toys.seeds.astype(np.int64), "several seeds"
+    yield "toys", Tree(f"Toys ({toys.method}, {seed})", _with_columns(own, columns))
     yield "truth", Tree("True values", {"name": list(toys.truth), "value": _numbers(toys.truth.values())})
 
 

@@ -82,6 +82,8 @@ class Function(Born):
                 *inputs[:split], **dict(zip(self._keywords, inputs[split:], strict=True))
             )
             result = np.asanyarray(returned)
+        except MemoryError:
+            raise  # the machine's failure, and no edge of the model's domain
         except (Exception, SystemExit) as error:
             hint = ""
             if "truth value of an array" in str(error) or "Python scalars" in str(error):

@@ -238,7 +238,12 @@ def _toys(toys: Toys) -> Summary:
     made = counted(toys.toys, "toy") + (
         f" of {toys.requested:,} requested" if toys.toys < toys.requested else ""
     )
-    verdict = f"Method {toys.method}, seed {toys.seed}: {made}, {toys.failed:,} failed."
+    seeds = (
+        f"seed {toys.seed}"
+        if toys.seeds is None
+        else f"seeds {', '.join(map(str, sorted(set(toys.seeds.tolist()))))}"
+    )
+    verdict = f"Method {toys.method}, {seeds}: {made}, {toys.failed:,} failed."
     return Summary("Toys", verdict, [table], toys.warnings, sound=toys.failed < toys.toys)
 
 

@@ -1,7 +1,6 @@
 """An open TTree or RNTuple: its branches, what each holds, and their values."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -95,7 +94,7 @@ class Tree:
             The first entry to read, and the one after the last.
         """
         what = f"entries {start:,} to {stop - 1:,} of the branch {path!r}"
-        with decoding(what), _fast_zlib():
+        with decoding(what):
             if self.is_ttree and self.branches[path].num_entries < stop:
                 raise InputError(f"cannot read {what}: it has fewer entries than the tree")
             return self._storage(path).read(wanted, start, stop)
@@ -137,16 +136,3 @@ def _is_in_another_file(branch: Any) -> bool:
         return False
     end = record.cursor.index + record.num_bytes
     return bool(branch.tree.chunk.get(end - 1, end, record.cursor, {})[0])
-
-
-@contextmanager
-def _fast_zlib() -> Iterator[None]:
-    """Decompress with libdeflate: zlib takes half the time of a count. uproot's switch is private."""
-    import uproot
-
-    decompressor = getattr(uproot.compression, "_decompress_ZLIB", uproot.ZLIB(1))
-    before, decompressor.library = decompressor.library, "deflate"
-    try:
-        yield
-    finally:
-        decompressor.library = before
