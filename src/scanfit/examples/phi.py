@@ -18,7 +18,8 @@ TRUTH = {
     "peak_kk": 2050.0,
     "peak_kskl": 1420.0,
     "peak_pions": 650.0,
-    "phase": 2.8,
+    # Near π two solutions would merge, and the error of the phase would be far from Gaussian.
+    "phase": 2.3,
 }
 # Masses and widths, in MeV.
 KAON, NEUTRAL_KAON, PION, NEUTRAL_PION, ETA = 493.677, 497.611, 139.57039, 134.9768, 547.862
