@@ -12,6 +12,7 @@ nav:
       - Overview: index.md
       - Tutorial: tutorial.md
       - building-a-model.md
+      - whole-paper.md
   - Describe an analysis:
       - analysis-file.md
       - inputs.md

@@ -53,6 +53,11 @@ class Variation:
     significance: float | None
     warnings: tuple[str, ...]
 
+    @property
+    def gives_only_significance(self) -> bool:
+        """Whether it is a check with a significance but no shifts, as when a large state is taken out."""
+        return self.kind == "check" and not self.valid and self.significance is not None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Variations(Study):

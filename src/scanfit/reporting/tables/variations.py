@@ -153,15 +153,25 @@ def _shift_table(study: Variations, kind: str, title: str, caveat: str = "") -> 
             Cell(fixed(varied.chi2, 2), float(varied.chi2)),
             count_cell(varied.ndf) if math.isfinite(varied.chi2) else Cell(UNDEFINED, math.nan),
             *(_shift_cell(varied.shifts.get(it, math.nan), roundings[it]) for it in roundings),
-            Cell("" if varied.valid else "FAILED"),
+            Cell(_note(varied)),
         ]
         for name, varied in sorted(chosen.items(), key=lambda entry: groups.index(entry[1].group))
     ]
     nominal = f"The nominal fit has χ²/ndf = {fixed(study.nominal.chi2, 2)}/{study.nominal.ndf}."
-    failures = [f"{name} failed: {_why(it)}" for name, it in chosen.items() if not it.valid]
+    failures = [
+        f"{name} failed: {_why(it)}"
+        for name, it in chosen.items()
+        if not it.valid and not it.gives_only_significance
+    ]
     note = " ".join(["A shift is the varied value less the nominal one.", nominal, *failures])
     header = [*cells("Variation", "Group", "χ²", "ndf"), *_name_cells(study), Cell("Note")]
     return Table(title, header, rows, note, caveat=caveat, repeated=1)
+
+
+def _note(variation: Variation) -> str:
+    if variation.gives_only_significance:
+        return "no shifts"
+    return "" if variation.valid else "FAILED"
 
 
 def _why(variation: Variation) -> str:

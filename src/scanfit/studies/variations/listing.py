@@ -62,7 +62,7 @@ def _doubts(variations: Mapping[str, Variation]) -> Iterator[str]:
     if failed:
         yield f"The total is incomplete: it lacks {', '.join(failed)}."
     for name, variation in variations.items():
-        if not variation.valid:
+        if not variation.valid and not variation.gives_only_significance:
             yield f"variations.{name} gives no shifts. {variation.failure}"
 
 

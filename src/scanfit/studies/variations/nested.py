@@ -94,13 +94,15 @@ def _holds(larger: Fitter, smaller: _Side) -> bool:
     parameters, target = larger.problem.parameters, smaller.fitter.predictor(smaller.best.theta).value
     errors = np.linalg.norm(smaller.fitter.problem.measurement.shifts, axis=1)
     errors = np.where(errors > 0, errors, errors.max() or 1.0)
+    # An efficiency that follows the line shape is quoted for each side's own model.
+    quoted = _efficiencies(larger) / _efficiencies(smaller.fitter)
     extra = ~np.isin(parameters.free, smaller.fitter.problem.parameters.free)
     theta = start_at(parameters, smaller.values)
 
     def residuals(of_extra: Array) -> Array:
         theta[extra] = of_extra
         try:
-            residual: Array = (larger.predictor(parameters.clip(theta)).value - target) / errors
+            residual: Array = (quoted * larger.predictor(parameters.clip(theta)).value - target) / errors
         except ModelError:
             return np.full(len(target), NO_VALUE)
         return residual
@@ -114,6 +116,11 @@ def _holds(larger: Fitter, smaller: _Side) -> bool:
     return bool(
         2 * least_squares(residuals, best, x_scale=parameters.typical[extra], max_nfev=50).cost < SAME_MODEL
     )
+
+
+def _efficiencies(fitter: Fitter) -> Array:
+    layout = fitter.problem.measurement.layout
+    return layout.inputs["efficiency"][layout.used]
 
 
 def _fall(smaller: _Side, larger: _Side) -> float:
