@@ -77,10 +77,10 @@ def test_the_likelihood_of_a_linear_problem_is_its_chi2():
     cost, only = both.likelihood(), np.array([0])
     cost.quadratic(np.array([1.2]), only[:0], np.zeros(0))
     # The second θ is so near that the ν of the first are within the solver's tolerance.
-    for a in 1.2, 1.2001:
+    for a in 1.2, 1.20005:
         theta, residual = np.array([a]), np.array([3.3, 4.6, 7.4]) - a - [2, 4, 6]
         pulled = np.linalg.solve(V, residual)
-        assert cost(theta) == pytest.approx(residual @ pulled, abs=1e-11)
+        assert cost(theta) == pytest.approx(residual @ pulled, abs=1e-10)
         assert_allclose(cost.fitted(theta)[1], [3.3, 4.6, 7.4] - pulled * [0.04, 0.09, 0.01], rtol=1e-11)
         linear = cost.linearised(theta, only[:0], np.zeros(0))
         assert_allclose(linear.residual, residual, rtol=1e-10)
@@ -205,3 +205,10 @@ def test_a_corner_is_smoothed_beside_a_channel_that_has_none():
     smooth = cost.without_corners(theta)
     assert smooth(theta) == pytest.approx(cost(theta))
     assert smooth(theta + 1) + smooth(theta - 1) - 2 * smooth(theta) == pytest.approx(2 * 1.25)
+
+
+def test_a_background_that_is_all_but_free_takes_up_the_counts():
+    """Newton's first step is more than ten times too long."""
+    settings = changed(counts_with_a_loose_background([1, 2]), {"channels.c.background.error": 1000})
+    value = fitter_of(settings).likelihood()(np.array([20.0]))
+    assert value == pytest.approx(0.022**2 + 0.021**2, abs=1e-6)

@@ -29,7 +29,7 @@ def test_a_covariance_with_moving_shifts(count, moving, size):
     sites = scattered_sites(random, count)
     shifts = size * random.normal(size=(len(sites.site), 8))
     covariance = Covariance(sites, 5, shifts.copy(), np.array(moving, dtype=int))
-    shifts[:, moving] *= 1.7
+    shifts[:, moving] *= 0.02
     factor, inverse = covariance.factorise(shifts[:, moving]), np.linalg.inv(dense(sites, 5, shifts))
     vectors = size * random.normal(size=(len(sites.site), 2))
     assert_allclose(factor.solve(vectors), inverse @ vectors)

@@ -89,3 +89,9 @@ def test_the_starting_values():
         True,
     )
     assert np.isnan(parameters["mass"].error)
+
+
+def test_points_of_two_long_scans_share_no_local_error():
+    moves = textbook(45).moves(textbook(45).start)
+    found = scanfit.Analysis(everything(45)).check().data_covariance()
+    assert_allclose(found, moves @ moves.T, rtol=1e-6, atol=1e-6)

@@ -151,3 +151,9 @@ def test_relative_systematics_follow_a_renewed_efficiency(has_error):
     assert_allclose([found["tracking"].local, found["tracking"].common[:, 0]], [0.8 * moves, 0.6 * moves])
     if has_error:
         assert_allclose(found["c.efficiency"].error, after.sigma * errors / efficiency)
+
+
+def test_a_value_without_an_error_of_its_own_has_no_skew():
+    offsets = {"absolute": {"c": {"cross_section": 1}}, "correlation": "none"}
+    settings = given("k", [1, 2], {"down": [0, 1], "up": [0, 2]}, {"k": 1}, systematics={"o": offsets})
+    assert scanfit.Analysis(settings)._problem.measurement.skew(np.full(2, 1.5))[0] == 0

@@ -266,3 +266,12 @@ def test_generated_events_are_counted_with_their_own_cut_and_weight(folder, gene
     ]
     assert_allclose(found.efficiency, WEIGHT[PASSES & (POINT == 3)].sum() / totals)
     assert found.uncertainties["c.efficiency"].common.any() == ("weight" in generated)
+
+
+def test_two_sides_in_a_cell_and_a_matrix_without_labels(tmp_path):
+    (tmp_path / "cells.txt").write_text("N\n5+3-1\n6+1-1\n7+8-2\n")
+    np.savetxt(tmp_path / "matrix.txt", [[4, 0, 1], [0, 1, 0], [1, 0, 9]])
+    channel = checked(tmp_path, table="cells.txt", events="N").channels["c"]
+    assert_allclose([channel.error_down, channel.error_up], [[1, 2], [3, 8]])
+    check = checked(tmp_path, events={"value": [5, 6, 7], "covariance": "matrix.txt"})
+    assert_allclose(check.data_covariance(), [[4, 1], [1, 9]])

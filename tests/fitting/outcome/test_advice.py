@@ -107,7 +107,7 @@ def test_the_first_estimate_of_a_bias_is_one_step_of_least_squares():
 
 
 def test_the_first_estimate_for_skewed_errors():
-    settings = skewed(1.03)
+    settings = changed(skewed(1.03), {"parameters.k": {"value": 0.0499, "constraint": 0.002}})
     moved = values_of(fit(settings, method="likelihood")) - values_of(fit(settings))
     assert_allclose(cure_of(settings).step([SKEW]), moved, rtol=0.02)
 
@@ -132,3 +132,10 @@ def test_advice_is_given_only_on_request():
     fitter = Fitter(scanfit.Analysis(counted(3))._problem)
     minimum = fitter.fit(pytest.fail)
     assert [len(summarise(fitter, minimum, [], advice=it).warnings) for it in (False, True)] == [0, 1]
+
+
+def test_points_without_an_energy_error_leave_the_estimate_for_the_others():
+    settings = bent(0.3, False)
+    step = cure_of(settings).step([SLOPE])
+    settings["scans"]["s"]["energy"]["error"] += 1e-9
+    assert_allclose(step, cure_of(settings).step([SLOPE]), rtol=1e-3)

@@ -118,7 +118,9 @@ def test_a_curve_has_gaps_where_the_model_has_no_value():
 
 
 def test_the_curve_of_a_single_point():
-    assert_allclose(curve_of("k", np.array([500.0])).energy[[0, -1]], [499.5, 500.5])
+    curve = curve_of("k * height", np.array([500.0]), **{"scans.s.table": {"height": [3]}})
+    assert_allclose(curve.energy[[0, -1]], [499.5, 500.5])
+    assert_allclose(curve.value, 3)
 
 
 @pytest.mark.parametrize("energies", [[2.0, 2, 5], [2.0, 2, 5, 8]])

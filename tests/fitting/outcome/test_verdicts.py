@@ -183,3 +183,8 @@ def test_what_is_left_of_a_result_without_derivatives_or_without_a_minimum(monke
     result = summarise(fitter, minimum, [])
     assert (result.budget, result.chi2) == ({}, pytest.approx(0.5))
     assert np.isnan(result.channels["c"].pull).all()
+
+
+def test_a_loose_constraint_is_a_degree_of_freedom_too():
+    result = fit(given("k", [1.0, 3], 1, {"k": {"value": 1, "constraint": 50}}))
+    assert (result.ndf, result.sources["k"]) == (2, "external")
