@@ -22,7 +22,10 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class Quadratic:
-    """The Gauss-Newton model cost(θ + d) ≈ cost(θ) − 2 force·d + d·curvature·d."""
+    """The model cost(θ + d) ≈ cost(θ) − 2 force·d + d·curvature·d.
+
+    The curvature is Gauss-Newton's if it comes from a cost's `quadratic`, and the true one from `expansion`.
+    """
 
     force: Array
     curvature: Array
@@ -31,6 +34,10 @@ class Quadratic:
         weights = parameters.weights[vary]
         force = self.force - weights * (theta - parameters.centres)[vary]
         return Quadratic(force, self.curvature + np.diag(weights))
+
+    def along(self, axes: Array) -> "Quadratic":
+        """In the coordinates z for which d = axes · z."""
+        return Quadratic(self.force @ axes, axes.T @ self.curvature @ axes)
 
 
 @dataclass(frozen=True, eq=False)

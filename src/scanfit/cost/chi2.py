@@ -30,6 +30,7 @@ from scanfit.cost.base import Linearised, Quadratic
 from scanfit.cost.covariance import Covariance, Factor
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import Prediction, Predictor
+from scanfit.cost.second_differences import SecondDifferences
 from scanfit.errors import ModelError
 from scanfit.measurement.measurement import Measurement
 from scanfit.measurement.shifts import Draw
@@ -77,6 +78,35 @@ class Chi2:
         products = whitened.T @ whitened
         return Quadratic(products[0, 1:], products[1:, 1:]).constrained(self.parameters, theta, vary)
 
+    def expansion(self, theta: Array, vary: Indices, axes: Array, step: float) -> Quadratic:
+        """With the true curvature, along `axes` (n, k). Differences span the share `step` of each error.
+
+        With u = V⁻¹Δ and J = ∂(σ^the + D δW)/∂θ, the force is Jᵀu. Its derivative gives the curvature
+
+            (J − S T)ᵀ V⁻¹ (J − S T) − TᵀT − Σ u ∂²(σ^the + D δW)/∂θ².
+
+        S are the shifts of Δ. T = (shifts of W)ᵀ (u ∂D/∂θ) says how the pull on each shift changes with θ.
+        """
+        here, steps = self._evaluate(theta), step * np.linalg.norm(axes[vary], axis=1)
+        differences = SecondDifferences(self.predictor, theta, here.prediction, vary, steps)
+        derivatives, energy_shift = differences.jacobian(), self._energy_shift(here)
+        weights = here.factor.solve(here.residual)
+        jacobian = derivatives.value + derivatives.slope * energy_shift[:, None]
+        through_shifts, pull_products = self._changing_pulls(here, weights[:, None] * derivatives.slope)
+        whitened = here.factor.whiten(jacobian - through_shifts)
+        bends = differences.weighted_sum(np.array([weights, weights * energy_shift]))
+        plain = Quadratic(weights @ jacobian, whitened.T @ whitened - pull_products - bends)
+        return plain.constrained(self.parameters, theta, vary).along(axes[vary])
+
+    def _changing_pulls(self, here: _Evaluation, tilts: Array) -> tuple[Array, Array]:
+        """S T as (points, k) and TᵀT as (k, k), for `tilts` = u ∂D/∂θ. See `expansion`."""
+        sites, split = self.measurement.layout.sites, self._moving_local
+        energy, shifts = self._moving_energy, self._moving_shifts(here.prediction)
+        local = sites.to_grid(energy[:, :split]).transpose(0, 2, 1) @ sites.to_grid(tilts)
+        common = energy[:, split:].T @ tilts
+        moved = sites.from_grid(sites.to_grid(shifts[:, :split]) @ local) + shifts[:, split:] @ common
+        return moved, np.tensordot(local, local, axes=([0, 1], [0, 1])) + common.T @ common
+
     def linearised(self, theta: Array, vary: Indices, steps: Array) -> Linearised:
         here = self._evaluate(theta)
         shifts = self._shifts.copy()
@@ -122,7 +152,10 @@ class Chi2:
         jacobian = self.predictor.jacobian(theta, here.prediction, vary, steps)
         if not len(self._moving):
             return jacobian.value
-        fitted = self._fitted(here, self._moving_shifts(here.prediction), self._moving_local)
-        energy_shift = fitted.total(self._moving_energy, self.measurement.layout.sites.site)
-        total: Array = jacobian.value + jacobian.slope * energy_shift[:, None]
+        total: Array = jacobian.value + jacobian.slope * self._energy_shift(here)[:, None]
         return total
+
+    def _energy_shift(self, here: _Evaluation) -> Array:
+        """The fitted δW (points,), or 0 where V is frozen."""
+        fitted = self._fitted(here, self._moving_shifts(here.prediction), self._moving_local)
+        return fitted.total(self._moving_energy, self.measurement.layout.sites.site)

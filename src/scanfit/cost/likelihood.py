@@ -20,6 +20,8 @@ from scanfit.measurement.shifts import Draw
 REALLY_LOWER = 1e-3
 # Nearer than this to its prediction, in standard deviations, any observation is as good as Gaussian.
 TINY_PULL = 1e-3
+# The step for the models' derivatives in a force, as a share of each parameter's scale.
+FORCE_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +95,26 @@ class Likelihood:
         absorbed = np.tensordot(local, local_moves, axes=([0, 1], [0, 1])) + common.T @ common_moves
         force = jacobian.T @ self._force(here)
         return Quadratic(force, jacobian.T @ weighted - absorbed).constrained(self.parameters, theta, vary)
+
+    def expansion(self, theta: Array, vary: Indices, axes: Array, step: float) -> Quadratic:
+        """With the true curvature, along `axes` (n, k): from the forces this share of each axis away."""
+        # Each parameter's error if all the others were known.
+        scale = 1 / np.linalg.norm(np.linalg.inv(axes[vary]), axis=0)
+        up, down = (
+            np.array([self._force_on_theta(theta + move, vary, FORCE_STEP * scale) for move in moves])
+            for moves in (step * axes.T, -step * axes.T)
+        )
+        curvature = (down - up) @ axes[vary] / (2 * step)
+        return Quadratic(np.mean(up + down, axis=0) / 2 @ axes[vary], (curvature + curvature.T) / 2)
+
+    def _force_on_theta(self, theta: Array, vary: Indices, steps: Array) -> Array:
+        """Minus half the gradient (k,). The ν are at their best, so their change adds nothing to it."""
+        here, parameters = self._profile(theta), self.parameters
+        state = here.state
+        derivatives = self.predictor.jacobian(theta, state.prediction, vary, steps, state.response.energy)
+        of_data = self._force(here) @ state.response.change(derivatives.value)[self._layout.used]
+        force: Array = of_data - (parameters.weights * (theta - parameters.centres))[vary]
+        return force
 
     def linearised(self, theta: Array, vary: Indices, steps: Array) -> Linearised:
         layout, here, deviance = self._layout, self._profile(theta), self._solver.deviance

@@ -1,6 +1,6 @@
 """The models of all channels, evaluated on the stacked points."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,25 +80,28 @@ class Predictor:
         }
         # The channels whose predictions a curve mixes, so that they are evaluated together.
         self._mixed = {channel for selected in self._selected.values() for channel in selected.group}
+        # For each free parameter, the channels to evaluate again when it changes.
+        self.channels_of = [self._channels_of(index) for index in range(len(parameters.free))]
+
+    def _channels_of(self, index: int) -> frozenset[str]:
+        users = frozenset(name for name, part in self.parts.items() if index in part.depends_on)
+        return users if users.isdisjoint(self._mixed) else users | self._mixed
 
     def __call__(self, theta: Array, energy: Array | None = None) -> Prediction:
         energy = self.energy if energy is None else energy
         prediction = Prediction(np.empty(len(energy)), np.empty(len(energy)))
-        self._fill(prediction, theta, energy, None)
+        self.renew(prediction, theta, self.parts, energy)
         return prediction
 
     def _values(self, theta: Array) -> Array:
         return self(theta).value
 
-    def _fill(self, prediction: Prediction, theta: Array, energy: Array, changed: int | None) -> None:
-        """Evaluate the channels that depend on the parameter `changed`, or with None all of them."""
+    def renew(
+        self, prediction: Prediction, theta: Array, outdated: Collection[str], energy: Array | None = None
+    ) -> None:
+        """Evaluate the `outdated` channels in place. Of the mixed ones, they must hold all or none."""
+        energy = self.energy if energy is None else energy
         values = self.parameters.values(theta)
-        outdated = {
-            name for name, part in self.parts.items() if changed is None or changed in part.depends_on
-        }
-        has_curves = not outdated.isdisjoint(self._mixed)
-        if has_curves:
-            outdated |= self._mixed
         for name, part in self.parts.items():
             if name in outdated and name in self._selected:
                 prediction.value[part.span] = prediction.slope[part.span] = 0.0
@@ -106,7 +109,7 @@ class Predictor:
                 prediction.value[part.span], prediction.slope[part.span] = self.evaluator.evaluate(
                     part.model, energy[part.span], values, part.columns
                 )
-        if has_curves:
+        if not self._mixed.isdisjoint(outdated):
             self._add_selected(prediction, energy, values)
 
     def _add_selected(self, prediction: Prediction, energy: Array, values: Mapping[str, float]) -> None:
@@ -137,12 +140,15 @@ class Predictor:
                 step = -step
             try:
                 moved[index] = theta[index] + step
-                self._fill(Prediction(values[row], slopes[row]), moved, energy, index)
+                self.renew(Prediction(values[row], slopes[row]), moved, self.channels_of[index], energy)
             except ModelError:
                 moved[index] = theta[index] - step
-                self._fill(Prediction(values[row], slopes[row]), moved, energy, index)
+                self.renew(Prediction(values[row], slopes[row]), moved, self.channels_of[index], energy)
             taken[row] = moved[index] - theta[index]
-        return Prediction((values - base.value).T / taken, (slopes - base.slope).T / taken)
+        for moved_values, at_theta in (values, base.value), (slopes, base.slope):
+            moved_values -= at_theta
+            moved_values /= taken[:, None]
+        return Prediction(values.T, slopes.T)
 
     def _jacobian_along(self, theta: Array, vary: Indices, moves: Array, energy: Array) -> Prediction:
         def value_and_slope(at: Array) -> Array:

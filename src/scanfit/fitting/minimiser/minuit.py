@@ -11,6 +11,7 @@ from iminuit import Minuit
 
 from scanfit.arrays import Array, Indices
 from scanfit.cost.base import Cost, Trial
+from scanfit.cost.parameters import Parameters
 from scanfit.errors import ModelError
 from scanfit.fitting.minimiser.descent import RIDGE
 
@@ -59,6 +60,11 @@ def axes_of(cost: Cost, vary: Indices, covariance: Array) -> Array:
     return axes
 
 
+def too_near_a_limit(parameters: Parameters, theta: Array, axes: Array) -> set[int]:
+    """The parameters that have no room for HESSE's steps along the `axes` (n, k)."""
+    return set(np.flatnonzero(parameters.room(theta) < 3 * STEP * np.linalg.norm(axes, axis=1)).tolist())
+
+
 class _CostAlongAxes:
     """The cost above that of `start`, as a function of the coordinates (k,) along `axes`."""
 
@@ -89,9 +95,7 @@ class _CostAlongAxes:
         return self._bounded and bool(self._cost.parameters.outside(theta).any())
 
     def blocked(self, coordinates: Array) -> set[int]:
-        """The parameters that are too near a limit for Minuit's steps."""
-        room = self._cost.parameters.room(self.theta(coordinates))
-        return set(np.flatnonzero(room < 3 * STEP * np.linalg.norm(self.axes, axis=1)).tolist())
+        return too_near_a_limit(self._cost.parameters, self.theta(coordinates), self.axes)
 
     def shorten_axes(self, scale: Array) -> None:
         """Turn to the principal axes, and cut back each along which the cost rises far faster than foreseen.

@@ -16,6 +16,7 @@ from scanfit.fitting.minimiser.decorrelation import (
 from scanfit.fitting.minimiser.degeneracy import flat_directions
 from scanfit.fitting.minimiser.descent import Descent, descend, invert
 from scanfit.fitting.minimiser.minuit import Polished, axes_of, noise_of, polish
+from scanfit.fitting.minimiser.newton import polish_by_newton
 
 MOST_ROUNDS = 6
 # A scatter of the χ² below this changes HESSE's errors by less than 0.1%.
@@ -129,7 +130,9 @@ def _polish(
     """Run Minuit, and again if the cost turns out to be noisy. Also returns whether it started near."""
     if not len(interior):
         return Polished(descent.theta, descent.value, True, np.zeros((0, 0)), axes, 1.0, set(), None), True
-    polished = polish(cost, descent, interior, axes, near=near, noise=noise)
+    polished = polish_by_newton(cost, descent, interior, axes) if noise <= HARMLESS_NOISE else None
+    if polished is None:
+        polished = polish(cost, descent, interior, axes, near=near, noise=noise)
     may_be_noisy = cost.predictor.runs_user_code or not descent.converged
     if may_be_noisy and noise <= HARMLESS_NOISE:
         noise = noise_of(cost, polished.theta, interior, descent.scale)
