@@ -143,9 +143,8 @@ class Chi2:
 
     def _fitted(self, here: _Evaluation, shifts: Array, local_count: int) -> Draw:
         """The values of the `shifts` that best explain the residuals: −shiftsᵀ V⁻¹ Δ."""
-        pulled = -shifts * here.factor.solve(here.residual)[:, None]
-        sites = self.measurement.layout.sites
-        return Draw(sites.total(pulled[:, :local_count]), pulled[:, local_count:].sum(axis=0))
+        pulls, sites = -here.factor.solve(here.residual), self.measurement.layout.sites
+        return Draw(sites.total(shifts[:, :local_count] * pulls[:, None]), pulls @ shifts[:, local_count:])
 
     def _jacobian(self, here: _Evaluation, theta: Array, vary: Indices, steps: Array) -> Array:
         """∂(σ^the + D δW)/∂θ at the fitted δW, which makes the gradient exact although V moves."""

@@ -1,5 +1,6 @@
-"""V = Σ (shift)(shift)ᵀ, factorised and never inverted: dense, or as per-point blocks plus common vectors."""
+"""V = Σ (shift)(shift)ᵀ, factorised: dense, or as per-point blocks plus common vectors."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -61,40 +62,35 @@ class BlockFactor:
     def __init__(self, sites: Sites, blocks: Array, common: Array) -> None:
         self._sites = sites
         try:
-            self._lower = np.linalg.cholesky(blocks)
+            lower = np.linalg.cholesky(blocks)
         except np.linalg.LinAlgError:
             raise SingularError from None
-        pivots = np.diagonal(self._lower, axis1=1, axis2=2) ** 2
+        pivots = np.diagonal(lower, axis1=1, axis2=2) ** 2
         common = sites.to_grid(common)
         variances = np.diagonal(blocks, axis1=1, axis2=2) + np.einsum("sck,sck->sc", common, common)
         if not (pivots > LEAST_PIVOT * variances).all():
             raise SingularError
-        self._common = self._forward(common).reshape(sites.count * sites.width, common.shape[2])
+        self._inverse = _inverse_of_triangles(lower)
+        self._common = self._forward(common)
         self._inner = DenseFactor(np.eye(common.shape[2]) + self._common.T @ self._common)
 
     def _forward(self, grid: Array) -> Array:
-        """Solve every block's triangle at once; `grid` is (sites, width, k)."""
-        solved = np.empty_like(grid)
-        for row in range(self._sites.width):
-            known = (self._lower[:, row : row + 1, :row] @ solved[:, :row])[:, 0]
-            solved[:, row] = (grid[:, row] - known) / self._lower[:, row, row, None]
-        return solved
+        """Solve every block's triangle at once, from (sites, width, k) to (sites × width, k)."""
+        return (self._inverse @ grid).reshape(self._sites.count * self._sites.width, grid.shape[2])
 
     def _backward(self, flat: Array) -> Array:
         """The same for the transposed triangles, from (sites × width, k) to (points, k)."""
         grid = flat.reshape(self._sites.count, self._sites.width, flat.shape[1])
-        solved = np.empty_like(grid)
-        for row in reversed(range(self._sites.width)):
-            known = (self._lower[:, None, row + 1 :, row] @ solved[:, row + 1 :])[:, 0]
-            solved[:, row] = (grid[:, row] - known) / self._lower[:, row, row, None]
-        return self._sites.from_grid(solved)
+        return self._sites.from_grid(self._inverse.transpose(0, 2, 1) @ grid)
 
     def _split(self, vectors: Array) -> tuple[Array, Array]:
         """What the common shifts leave of the vectors, and the best values of those shifts."""
         matrix = vectors if vectors.ndim == 2 else vectors[:, None]
-        flat = self._forward(self._sites.to_grid(matrix)).reshape(len(self._common), matrix.shape[1])
+        flat = self._forward(self._sites.to_grid(matrix))
         shifts = self._inner.solve(self._common.T @ flat)
-        return flat - self._common @ shifts, shifts
+        if len(shifts):
+            flat -= self._common @ shifts
+        return flat, shifts
 
     def whiten(self, vectors: Array) -> Array:
         whitened = np.concatenate(self._split(vectors))
@@ -104,10 +100,24 @@ class BlockFactor:
         return self._backward(self._split(vectors)[0]).reshape(vectors.shape)
 
     def precision(self) -> Array:
-        of_blocks = self._backward(np.tile(np.eye(self._sites.width), (self._sites.count, 1)))
+        return self._precision
+
+    @cached_property
+    def _precision(self) -> Array:
+        of_blocks = self._sites.from_grid(np.sum(self._inverse**2, axis=1))
         of_common = self._backward(self._inner.whiten(self._common.T).T)
-        precision: Array = np.sum(of_blocks**2, axis=1) - np.sum(of_common**2, axis=1)
+        precision: Array = of_blocks - np.einsum("pk,pk->p", of_common, of_common)
         return precision
+
+
+def _inverse_of_triangles(lower: Array) -> Array:
+    """Of lower triangles (sites, width, width), row by row for all sites at once."""
+    inverse = np.zeros_like(lower)
+    for row in range(lower.shape[1]):
+        known = (lower[:, row : row + 1, :row] @ inverse[:, :row, :row])[:, 0]
+        inverse[:, row, row] = 1 / lower[:, row, row]
+        inverse[:, row, :row] = -known * inverse[:, row, row, None]
+    return inverse
 
 
 class Covariance:
@@ -121,8 +131,8 @@ class Covariance:
         still = np.ones(shifts.shape[1], dtype=bool)
         still[moving] = False
         self._moving_local = int(np.count_nonzero(moving < local_count))
-        self._local = shifts[:, :local_count][:, still[:local_count]]
-        self._common = shifts[:, local_count:][:, still[local_count:]]
+        self._local = shifts[:, :local_count].compress(still[:local_count], axis=1)
+        self._common = shifts[:, local_count:].compress(still[local_count:], axis=1)
         points, common_count = len(shifts), shifts.shape[1] - local_count
         self._blocks: Array | None = None
         self._dense: tuple[Array, Array] | None = None
@@ -138,7 +148,8 @@ class Covariance:
         if self._blocks is not None:
             try:
                 blocks = self._blocks + self._blocks_of(local)
-                return BlockFactor(self._sites, blocks, np.hstack([self._common, common]))
+                all_common = np.hstack([self._common, common]) if common.size else self._common
+                return BlockFactor(self._sites, blocks, all_common)
             except SingularError:
                 # The common vectors can make up for singular blocks, but only for as many as they are.
                 if np.count_nonzero(~blocks.any(axis=2)) > self._common.shape[1] + common.shape[1]:

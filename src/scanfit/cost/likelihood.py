@@ -112,7 +112,7 @@ class Likelihood:
         here, parameters = self._profile(theta), self.parameters
         state = here.state
         derivatives = self.predictor.jacobian(theta, state.prediction, vary, steps, state.response.energy)
-        of_data = self._force(here) @ state.response.change(derivatives.value)[self._layout.used]
+        of_data = self._force(here) @ self._layout.at_points(state.response.change(derivatives.value))
         force: Array = of_data - (parameters.weights * (theta - parameters.centres))[vary]
         return force
 
@@ -164,10 +164,10 @@ class Likelihood:
 
     def _jacobian(self, theta: Array, here: Profiled, vary: Indices, steps: Array) -> Array:
         """∂μ/∂θ as (data points, vary). It also tells how ν follows θ, which anchors later calls."""
-        state, used, solver = here.state, self._layout.used, self._solver
+        state, layout, solver = here.state, self._layout, self._solver
         derivatives = self.predictor.jacobian(theta, state.prediction, vary, steps, state.response.energy)
-        jacobian = state.response.change(derivatives.value)[used]
-        tilt = state.terms.force[:, None] * state.response.change(derivatives.slope)[used]
+        jacobian = layout.at_points(state.response.change(derivatives.value))
+        tilt = state.terms.force[:, None] * layout.at_points(state.response.change(derivatives.slope))
         local, common = solver.project(here.shifts, -state.terms.curvature[:, None] * jacobian)
         tilt_local, tilt_common = solver.project(self.measurement.energy_shifts, tilt)
         following = solver.as_draw(*here.system.solve(local + tilt_local, common + tilt_common))

@@ -142,7 +142,7 @@ class NuisanceSolver:
 
     def _step(self, state: State) -> _Step:
         used, terms = self._layout.used, state.terms
-        shifts = state.response.shifts(state.prediction.value, state.prediction.slope)[used]
+        shifts = self._layout.at_points(state.response.shifts(state.prediction.value, state.prediction.slope))
         local, common = self.project(shifts, terms.force[:, None])
         local -= state.draw.local[:, self._first :, None]
         common -= state.draw.common[:, None]

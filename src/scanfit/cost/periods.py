@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from scanfit.arrays import Array
+from scanfit.arrays import Array, Indices
 from scanfit.cost.parameters import Parameters
 from scanfit.errors import ModelError
 
@@ -19,10 +19,18 @@ PROBE_SHIFT = 1e-5
 
 
 class Periods:
-    """Each parameter is tested when it is first asked for. `predict` gives the models' values at a θ."""
+    """Each parameter is tested when it is first asked for. `predict` gives the models' values at a θ.
 
-    def __init__(self, parameters: Parameters, predict: Callable[[Array], Array]) -> None:
-        self._parameters, self._predict = parameters, predict
+    `update` may give them for less work, from the θ, the values at another θ, and the parameters that differ.
+    """
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        predict: Callable[[Array], Array],
+        update: Callable[[Array, Array, Indices], Array] | None = None,
+    ) -> None:
+        self._parameters, self._predict, self._update = parameters, predict, update
         self._known: dict[int, float] = {}
 
     def of(self, index: int) -> float:
@@ -44,9 +52,14 @@ class Periods:
     def unchanged(self, theta: Array) -> bool:
         """Whether the models are the same at θ as at the probe."""
         try:
-            return bool(np.allclose(self._predict(theta), self._at_probe, rtol=SAME_PREDICTION, atol=0))
+            return bool(np.allclose(self._values(theta), self._at_probe, rtol=SAME_PREDICTION, atol=0))
         except ModelError:
             return False
+
+    def _values(self, theta: Array) -> Array:
+        if self._update is None:
+            return self._predict(theta)
+        return self._update(theta, self._at_probe, np.flatnonzero(theta != self.probe))
 
     @cached_property
     def probe(self) -> Array:

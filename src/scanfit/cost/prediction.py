@@ -64,7 +64,7 @@ class Predictor:
         # (n,): whether a change of this parameter needs a new convolution
         self.reshapes = np.array([name in shapes for name in parameters.free], dtype=bool)
         self.runs_user_code = any(spec.function for entry in models.values() for spec in entry.specs)
-        self.periods = Periods(parameters, self._values)
+        self.periods = Periods(parameters, self._values, self._updated_values)
         self.parts: dict[str, Part] = {}
         for name, entry in models.items():
             names = parameters.behind(entry.model.names)
@@ -95,6 +95,12 @@ class Predictor:
 
     def _values(self, theta: Array) -> Array:
         return self(theta).value
+
+    def _updated_values(self, theta: Array, before: Array, moved: Indices) -> Array:
+        """The values at θ, from those `before` the parameters `moved` had changed."""
+        prediction = Prediction(before.copy(), np.zeros(len(before)))
+        self.renew(prediction, theta, {name for index in moved for name in self.channels_of[index]})
+        return prediction.value
 
     def renew(
         self, prediction: Prediction, theta: Array, outdated: Collection[str], energy: Array | None = None

@@ -12,6 +12,10 @@ LARGEST_RELATIVE_ERROR = 0.35
 REACH, SMALLEST_SCALE = 5.0, 0.2
 NEGLIGIBLE_RISE = 60.0
 YIELD_NODES, SIGNAL_NODES = 201, 301
+# Denser at the low end, since the range is drawn out by a long tail.
+_SIGNAL_GRID = np.linspace(0, 1, SIGNAL_NODES) ** 2
+# exp(−40) adds nothing to a sum. Far smaller numbers underflow in single precision, which is slow.
+_NEGLIGIBLE_EXPONENT = 40.0
 # For a smearing that is finer than the yields' grid, on which the likelihood is then smooth.
 _PULLS, _PULL_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
@@ -56,13 +60,33 @@ def _limit(yields: Array, heights: Array, variance: Array) -> float:
         return np.nan
     low = max(yields[0] - REACH * absolute, 0) / (1 + REACH * relative)
     high = (yields[-1] + REACH * absolute) / max(1 - REACH * relative, SMALLEST_SCALE)
-    # Denser at the low end, since the range is drawn out by a long tail.
-    signals = low + (high - low) * np.linspace(0, 1, SIGNAL_NODES) ** 2
-    widths = np.sqrt(np.maximum(np.polynomial.polynomial.polyval(signals, variance), 0))[:, None]
-    step = yields[1] - yields[0]
-    smeared = np.interp(signals[:, None] + widths * _PULLS, yields, heights, 0, 0) @ _PULL_WEIGHTS
-    wide = widths[:, 0] > step
-    kernel = np.exp(-(((yields - signals[wide, None]) / widths[wide]) ** 2) / 2) / widths[wide]
-    smeared[wide] = np.trapezoid(kernel * heights, dx=step)
+    signals = low + (high - low) * _SIGNAL_GRID
+    widths = np.sqrt(np.maximum(variance[0] + signals * (variance[1] + signals * variance[2]), 0))
+    wide = widths > yields[1] - yields[0]
+    smeared = np.empty(SIGNAL_NODES)
+    if wide.any():
+        smeared[wide] = _widely_smeared(yields, heights, signals[wide], widths[wide])
+    if not wide.all():
+        nodes = signals[~wide, None] + widths[~wide, None] * _PULLS
+        smeared[~wide] = np.interp(nodes, yields, heights, 0, 0) @ _PULL_WEIGHTS
     area = np.concatenate([[0], np.cumsum((smeared[1:] + smeared[:-1]) * np.diff(signals))])
     return float(np.interp(CREDIBILITY * area[-1], area, signals))
+
+
+def _widely_smeared(yields: Array, heights: Array, signals: Array, widths: Array) -> Array:
+    """∫ height · exp(−pull²/2) / width over the yields, for each of the signals, by the trapezoid rule.
+
+    The kernel (signals, yields) is nearly all the work of a limit. Single precision is ample for it, and
+    several times faster.
+    """
+    step = yields[1] - yields[0]
+    # Both count in steps of the yields' grid.
+    centres, spreads = ((signals - yields[0]) / step).astype(np.float32), (widths / step).astype(np.float32)
+    kernel = np.arange(len(yields), dtype=np.float32) - centres[:, None]
+    kernel *= kernel
+    kernel *= -0.5 / spreads[:, None] ** 2
+    np.exp(np.maximum(kernel, -_NEGLIGIBLE_EXPONENT, out=kernel), out=kernel)
+    weights = np.where(heights > np.exp(-_NEGLIGIBLE_EXPONENT), heights, 0).astype(np.float32)
+    weights[[0, -1]] /= 2
+    smeared: Array = kernel @ weights * step / widths
+    return smeared

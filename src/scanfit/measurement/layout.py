@@ -55,6 +55,10 @@ class Layout:
         observes_events = np.array([c.observes_events for c in channels.values()])[self.channel_number]
         self.divided_by = np.where(observes_events, 1.0, self.inputs["luminosity"])
 
+    def at_points(self, of_cells: Array) -> Array:
+        """From (cells, ...) to (data points, ...). It is not copied if all cells are data points."""
+        return of_cells if len(self.sites.site) == len(self.site) else of_cells[self.used]
+
     def all_shifts_of(self, name: str) -> Array:
         """The shifts of one input as (cells, shifts)."""
         shifts = np.zeros((len(self.site), self.index.count))
@@ -108,13 +112,15 @@ class Layout:
     def _stack_shifts(self) -> dict[str, InputShifts]:
         by_input: dict[str, dict[int, Array]] = {}
         for owner, quantity, place, vector in self._shift_vectors():
-            sizes = by_input.setdefault(quantity, {}).setdefault(place, np.zeros(len(self.site)))
+            by_place = by_input.setdefault(quantity, {})
+            if place not in by_place:
+                by_place[place] = np.zeros(len(self.site))
             for name, channel in self.channels.items():
                 if owner in (name, channel.scan):
-                    sizes[self.cells[name]] += vector[channel.needed]
+                    by_place[place][self.cells[name]] += vector[channel.needed]
         return {
-            quantity: InputShifts(np.array(list(sizes)), np.column_stack(list(sizes.values())))
-            for quantity, sizes in by_input.items()
+            quantity: InputShifts(np.array(list(it)), np.array(list(it.values())).T, self.index, self.site)
+            for quantity, it in by_input.items()
         }
 
     def _shift_vectors(self) -> Iterator[tuple[str, str, int, Array]]:

@@ -32,7 +32,7 @@ class Measurement:
         self.layout = layout
         self.response = Response(layout)
         self._unfold = Unfolding(layout)
-        self.energy_shifts = layout.all_shifts_of("energy")[layout.used]
+        self.energy_shifts = layout.at_points(layout.all_shifts_of("energy"))
         self._observe(observations)
 
     def _observe(self, observations: Mapping[str, Observation]) -> None:
@@ -50,7 +50,7 @@ class Measurement:
         # An input that raises the expected yield lowers the σ that is derived from the observed one.
         shifts = self.response.shifts(sigma, None)
         shifts[:, : layout.index.noise_count] -= layout.noise_shifts(noise_variance)
-        return self._unfold(-shifts)[layout.used]
+        return layout.at_points(self._unfold(np.negative(shifts, out=shifts)))
 
     def predicted_noise_variance(self, sigma: Array) -> Array:
         """`noise_variance`, if the cross sections are `sigma`."""

@@ -22,9 +22,8 @@ class Response:
         self._layout = layout
         self.inputs = inputs = dict(layout.inputs)
         if draw is not None:
-            values = draw.at(layout.site)
             for name, shifts in layout.shifts.items():
-                inputs[name] = inputs.get(name, 0.0) + shifts.moved_by(values)
+                inputs[name] = inputs.get(name, 0.0) + shifts.moved_by(draw)
         self._luminosity = inputs["luminosity"] / layout.divided_by
         self._sigma_scale = 1 - inputs.get(SIGMA_SCALE, 0.0)
         self._observed_scale = 1 - inputs.get(OBSERVED_SCALE, 0.0)
@@ -43,6 +42,8 @@ class Response:
 
     def change(self, of_sigma: Array) -> Array:
         """The change in μ for a change in σ, given as (cells,) or (cells, k)."""
+        if not self._layout.partners:
+            return (self._exposure * self._selected(self._gain) * of_sigma.T).T
         return (self._exposure * self._selected(self._gain * of_sigma.T)).T
 
     def shifts(self, sigma: Array, slope: Array | None) -> Array:
@@ -55,11 +56,15 @@ class Response:
         if slope is not None:
             of_produced["energy"] = self._gain * slope
         for name, derivative in of_produced.items():
-            if (moved := layout.shifts.get(name)) is not None:
+            if (moved := layout.shifts.get(name)) is None:
+                continue
+            if layout.partners:
                 shifts[:, moved.places] += (self._exposure * self._selected(derivative * moved.sizes.T)).T
+            else:
+                moved.add_to(shifts, self._exposure * self._selected(derivative))
         for name, derivative in self._direct_derivatives(factor * shifted):
             if (moved := layout.shifts.get(name)) is not None:
-                shifts[:, moved.places] += (derivative * moved.sizes.T).T
+                moved.add_to(shifts, derivative)
         return shifts
 
     def _direct_derivatives(self, produced: Array) -> Iterator[tuple[str, Array]]:

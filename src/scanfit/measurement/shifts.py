@@ -43,14 +43,14 @@ class ShiftIndex:
 
     def by_source(self, shifts: Array) -> dict[str, Uncertainty]:
         """Split (points, shifts) into the sources that move any of these points."""
-        moving = np.asarray(shifts.any(axis=0))
+        moving = np.asarray(shifts.any(axis=0)).tolist()
         return {
             name: Uncertainty(
                 shifts[:, self.local[name]].copy() if name in self.local else np.zeros(len(shifts)),
                 shifts[:, common].copy(),
             )
             for name, common in self.common.items()
-            if moving[common].any() or (name in self.local and moving[self.local[name]])
+            if any(moving[common]) or (name in self.local and moving[self.local[name]])
         }
 
 
@@ -65,30 +65,38 @@ class Draw:
     local: Array  # (sites, local shifts)
     common: Array  # (common shifts,)
 
-    def at(self, site: Indices) -> Array:
-        """The values that act at these sites, shape (len(site), shifts)."""
-        values = np.empty((len(site), self.local.shape[1] + len(self.common)))
-        values[:, : self.local.shape[1]] = self.local[site]
-        values[:, self.local.shape[1] :] = self.common
-        return values
-
     def total(self, shifts: Array, site: Indices) -> Array:
         """How far `shifts` (len(site), shifts) move each point, all together."""
-        moved: Array = np.sum(shifts * self.at(site), axis=1)
+        split = self.local.shape[1]
+        moved: Array = np.einsum("ps,ps->p", shifts[:, :split], self.local[site])
+        moved += shifts[:, split:] @ self.common
         return moved
 
     def moved(self, step: "Draw", size: float) -> "Draw":
         return Draw(self.local + size * step.local, self.common + size * step.common)
 
 
-@dataclass(frozen=True, eq=False)
 class InputShifts:
-    """The few shifts that touch one input, such as the luminosity."""
+    """The shifts that touch one input, such as the luminosity.
 
-    places: Indices  # (k,), in the ShiftIndex
-    sizes: Array  # (cells, k)
+    `places` (k,) are theirs in the `index`, and `sizes` has the shape (cells, k). `site` is each cell's.
+    """
 
-    def moved_by(self, values: Array) -> Array:
-        """How far the input moves in each cell, for `values` of shape (cells, shifts)."""
-        moved: Array = np.einsum("ck,ck->c", self.sizes, values[:, self.places])
-        return moved
+    def __init__(self, places: Indices, sizes: Array, index: ShiftIndex, site: Indices) -> None:
+        self.places, self.sizes = places, sizes
+        # Most sources touch a few channels only, so the work is done on the entries that are not zero.
+        self._cell, number = np.nonzero(sizes)
+        self._size, place = sizes[self._cell, number], places[number]
+        self._in_matrix = self._cell * index.count + place
+        # Where each entry's value stands in a draw, if its common values are followed by its local ones.
+        if_local = index.common_count + site[self._cell] * index.local_count + place
+        self._in_draw = np.where(place < index.local_count, if_local, place - index.local_count)
+
+    def moved_by(self, draw: Draw) -> Array:
+        """How far the input moves in each cell."""
+        values = np.concatenate([draw.common, draw.local.ravel()])[self._in_draw]
+        return np.bincount(self._cell, self._size * values, len(self.sizes)).astype(float, copy=False)
+
+    def add_to(self, shifts: Array, derivative: Array) -> None:
+        """Add to the `shifts` (cells, shifts) of something that has this `derivative` by the input."""
+        shifts.reshape(-1)[self._in_matrix] += derivative[self._cell] * self._size

@@ -68,7 +68,8 @@ class Signal:
         """The expected yields and their shifts (cells, shifts), with the other channels as measured."""
         sigma, response = self._measurement.sigma.copy(), self._measurement.response
         sigma[self._cells] = own_sigma
-        return response.expected(sigma)[self._cells], response.shifts(sigma, None)[self._cells]
+        # A copy, since a slice would keep the shifts of all channels in memory.
+        return response.expected(sigma)[self._cells], response.shifts(sigma, None)[self._cells].copy()
 
     def _given_intervals(self, observation: Observation) -> Intervals:
         """Of yields that came with their errors; a part that is common to the points widens them."""

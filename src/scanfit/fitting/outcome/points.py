@@ -61,13 +61,12 @@ def channel_results(
 
 
 def scan_results(layout: Layout, fitted: Draw) -> dict[str, ScanResult]:
-    values = fitted.at(layout.site)
     errors, moves = {}, {}
     for quantity in "energy", "luminosity":
         errors[quantity], moves[quantity] = np.zeros((2, layout.sites.count))
         if (shifts := layout.shifts.get(quantity)) is not None:
             errors[quantity][layout.site] = np.linalg.norm(shifts.sizes, axis=1)
-            moves[quantity][layout.site] = shifts.moved_by(values)
+            moves[quantity][layout.site] = shifts.moved_by(fitted)
     results = {}
     for name, scan in layout.scans.items():
         span, lit = layout.scan_sites[name], scan.luminosity is not None
