@@ -22,6 +22,8 @@ REALLY_LOWER = 1e-3
 TINY_PULL = 1e-3
 # The step for the models' derivatives in a force, as a share of each parameter's scale.
 FORCE_STEP = 1e-4
+# A force feels a miss in ν at first order, unlike a value. So a last step that gains more than this is taken.
+LARGEST_UNTAKEN_GAIN = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +111,9 @@ class Likelihood:
 
     def _force_on_theta(self, theta: Array, vary: Indices, steps: Array) -> Array:
         """Minus half the gradient (k,). The ν are at their best, so their change adds nothing to it."""
-        here, parameters = self._profile(theta), self.parameters
+        here, parameters, solver = self._profile(theta), self.parameters, self._solver
+        if here.state.value - here.value > LARGEST_UNTAKEN_GAIN:
+            here = solver.solve(theta, solver.state(theta, here.best))
         state = here.state
         derivatives = self.predictor.jacobian(theta, state.prediction, vary, steps, state.response.energy)
         of_data = self._force(here) @ self._layout.at_points(state.response.change(derivatives.value))

@@ -86,7 +86,7 @@ def _widely_smeared(yields: Array, heights: Array, signals: Array, widths: Array
     kernel *= kernel
     kernel *= -0.5 / spreads[:, None] ** 2
     np.exp(np.maximum(kernel, -_NEGLIGIBLE_EXPONENT, out=kernel), out=kernel)
-    weights = np.where(heights > np.exp(-_NEGLIGIBLE_EXPONENT), heights, 0).astype(np.float32)
+    weights = np.where(heights < np.exp(-_NEGLIGIBLE_EXPONENT), 0, heights).astype(np.float32)
     weights[[0, -1]] /= 2
     smeared: Array = kernel @ weights * step / widths
     return smeared
