@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from analyses import PEAK, UNITS, peak
+from analyses import PEAK, UNITS, counted, peak
 from experiments import METHODS, STEPS, TRUTH, everything
 from numpy.testing import assert_allclose
 
@@ -13,6 +13,7 @@ from scanfit.cost.chi2 import Chi2
 from scanfit.cost.covariance import SingularError
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser import newton, settling
+from scanfit.fitting.outcome import advice
 from scanfit.measurement.folded_limits import _widely_smeared
 from scanfit.measurement.sites import Sites
 
@@ -113,6 +114,17 @@ def test_the_expansion_has_the_derivatives_of_the_cost(kind, points):
     assert_allclose(found.curvature, curvature, atol=tolerance)
     gauss_newton = cost.quadratic(theta, vary, 1e-6 * STEPS[vary]).along(axes[vary])
     assert np.abs(gauss_newton.curvature - curvature).max() > 10 * tolerance
+
+
+def test_a_head_start_does_not_change_the_advice(monkeypatch):
+    settings = counted(energies=np.linspace(1010, 1030, 400))
+    settings["systematics"]["scale"]["relative"]["phi"]["luminosity"] = 0.03
+    analysis, starts, descend = scanfit.Analysis(settings), [], advice.descend
+    monkeypatch.setattr(advice, "descend", lambda *given: starts.append(given[1]) or descend(*given))
+    found = analysis.fit().warnings
+    monkeypatch.setattr(advice, "FAR_AWAY", np.inf)
+    assert analysis.fit().warnings == found
+    assert not np.allclose(*starts, rtol=0.1)
 
 
 @pytest.mark.parametrize("common_count", [0, 3])

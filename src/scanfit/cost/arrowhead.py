@@ -58,7 +58,7 @@ class _Blocks:
         _cholesky(self._blocks)
 
     def solve(self, right: Array) -> Array:
-        return np.linalg.solve(self._blocks, right)
+        return np.asarray(np.linalg.solve(self._blocks, right), dtype=float)
 
 
 class _LowRankBlocks:
@@ -90,7 +90,7 @@ def _weighted_products(rows: Array, weights: Array) -> Array:
 
 def _cholesky(matrices: Array) -> Array:
     try:
-        return np.linalg.cholesky(matrices)
+        return np.asarray(np.linalg.cholesky(matrices), dtype=float)
     except np.linalg.LinAlgError:
         raise SingularError from None
 

@@ -62,7 +62,7 @@ class BlockFactor:
     def __init__(self, sites: Sites, blocks: Array, common: Array) -> None:
         self._sites = sites
         try:
-            lower = np.linalg.cholesky(blocks)
+            lower = np.asarray(np.linalg.cholesky(blocks), dtype=float)
         except np.linalg.LinAlgError:
             raise SingularError from None
         pivots = np.diagonal(lower, axis1=1, axis2=2) ** 2

@@ -20,6 +20,10 @@ WORTH_A_WARNING = 0.3
 WORTH_A_SECOND_LOOK = 0.2
 # The second look is a short descent of the likelihood, to about 0.03 of an error.
 SECOND_LOOK_TOLERANCE, SECOND_LOOK_STEPS = 1e-3, 8
+# Beyond a bias of this many errors, it starts at the rough estimate, which saves most of its steps.
+FAR_AWAY = 5
+# That estimate is trusted if the models change on the way as it foresaw, to within this share.
+STRAIGHT = 0.1
 # A weak spot is named as a cause if it has this share of the largest one's effect.
 WORTH_NAMING = 0.4
 # If no weak spot gives this share of the bias at first order, the bias is of higher order.
@@ -41,7 +45,8 @@ def advise(fitter: Fitter, fit: LinearFit, quantities: Reported, warn: Warn) -> 
     gradients = quantities.gradients / np.where(quantities.errors > 0, quantities.errors, np.inf)[:, None]
     try:
         cure = _Cure(fitter, fit)
-        shifts = gradients @ cure.step(spots)
+        estimate = cure.step(spots)
+        shifts = gradients @ estimate
         if not np.nanmax(np.abs(shifts)) > WORTH_A_SECOND_LOOK and not (SLOPE in spots and cure.bends()):
             return
         by_spot = {spot: gradients @ cure.step([spot]) for spot in spots}
@@ -49,7 +54,9 @@ def advise(fitter: Fitter, fit: LinearFit, quantities: Reported, warn: Warn) -> 
         warn(f"The bias of the {fitter.method} method could not be estimated ({error}).")
         return
     with suppress(ModelError):  # then the one-step estimate stands
-        shifts = gradients @ _towards_likelihood(fitter, fit.minimum)
+        saves_steps = np.nanmax(np.abs(shifts)) > FAR_AWAY and cure.is_straight(estimate)
+        head_start = estimate if saves_steps else np.zeros(len(estimate))
+        shifts = gradients @ _towards_likelihood(fitter, fit.minimum, head_start)
     moved = [row for row in np.argsort(-np.abs(shifts)) if abs(shifts[row]) > WORTH_A_WARNING]
     if not moved:
         return
@@ -62,11 +69,11 @@ def advise(fitter: Fitter, fit: LinearFit, quantities: Reported, warn: Warn) -> 
     )
 
 
-def _towards_likelihood(fitter: Fitter, minimum: Minimum) -> Array:
-    """How θ moves in a short descent of the likelihood."""
-    start, cost = minimum.theta, fitter.likelihood()
+def _towards_likelihood(fitter: Fitter, minimum: Minimum, head_start: Array) -> Array:
+    """How θ moves in a short descent of the likelihood, which begins with the move `head_start`."""
+    start, cost = minimum.theta + head_start, fitter.likelihood()
     end = descend(cost, start, minimum.interior, minimum.scale, SECOND_LOOK_TOLERANCE, SECOND_LOOK_STEPS)
-    return end.theta - start
+    return end.theta - minimum.theta
 
 
 def _causes(sizes: dict[str, float], bias: float) -> list[str]:
@@ -102,6 +109,22 @@ class _Cure:
         moved = self._predictor(self._minimum.theta, self._predictor.energy + errors).value
         bend = moved - self._nominal.value - self._nominal.slope * errors
         return bool((bend**2 * self._linear.factor.precision() > 1).any())
+
+    def is_straight(self, move: Array) -> bool:
+        """Whether the models follow their derivatives over this move (n,) of θ, within the limits."""
+        minimum, linear = self._minimum, self._linear
+        if minimum.cost.parameters.outside(minimum.theta + move).any():
+            return False
+        try:
+            moved = self._predictor(minimum.theta + move)
+        except ModelError:
+            return False
+        change = moved.value - self._nominal.value + (moved.slope - self._nominal.slope) * self._energy_shift
+        foreseen = linear.jacobian @ move[minimum.interior]
+        miss, whole = np.linalg.norm(
+            linear.factor.whiten(np.column_stack([change - foreseen, foreseen])), axis=0
+        )
+        return bool(miss < STRAIGHT * whole)
 
     def step(self, mended: Collection[str]) -> Array:
         """How θ moves without the weak spots `mended`."""
