@@ -61,6 +61,7 @@ class Component:
         self.unscaled_names = parameters(in_born | in_shape)
         self.shape_names = parameters(in_shape) if self.convolved else ()
         self.columns = tuple(sorted(everything - {ENERGY, *self.names}))
+        self.born_reads_columns = not in_born.isdisjoint(self.columns)
         in_pieces = everything | namespace.variables(*spec.parts.values())
         self._piece_names = parameters(in_pieces)
         self.piece_columns = frozenset(in_pieces - {ENERGY, *self._piece_names})

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from scanfit.models.component import Component
 from scanfit.models.efficiency.curves import EFFICIENCY, Curves, Efficiency
 from scanfit.models.efficiency.radiated_share import radiated_share
 from scanfit.models.integration.cache import Cache
+from scanfit.models.integration.gridded import GridIntegrator
 from scanfit.models.integration.integrator import Integrator, Plan, search
 from scanfit.models.integration.quadrature import LEVELS, SLOPE_FLOOR
 from scanfit.models.integration.roughness import Features
@@ -54,6 +55,19 @@ class Evaluator:
         self._steps: dict[Component, float] = {}
         # The values of definitions and physics functions. Each key holds a copy of the energies as well.
         self._terms: Cache[Array] = Cache(megabytes=12)
+        self._grids: GridIntegrator | None = None
+
+    def use_grids(self, varying: Collection[str]) -> None:
+        """From now on, `verify` also prepares a much faster integration at the points that it checks.
+
+        That pays for some hundred evaluations. It meets the same accuracy, but its last digits differ.
+
+        Parameters
+        ----------
+        varying : collection of str
+            The parameters and derived names whose values will change. All others must stay as they are.
+        """
+        self._grids = GridIntegrator(varying)
 
     def evaluate(
         self,
@@ -143,7 +157,8 @@ class Evaluator:
             self._observed(component, scope)
             if _is_bare(component, scope):
                 return self._verify_slope(component, scope, warn)
-            return self._verify_integral(component, scope, warn)
+            refined = self._verify_integral(component, scope, warn)
+            return self._verify_grid(component, scope) or refined
 
         return any(self._for_each(check, model, energy, values, columns, efficiency))
 
@@ -175,11 +190,7 @@ class Evaluator:
         if _is_bare(component, scope):
             value, slope = component.born.with_slope(scope, self._steps.get(component, SLOPE_STEP))
         else:
-            key = _plan_key(component, scope)
-            plan = self._plans.get(key)
-            if plan is None:
-                plan = self._plans[key] = self._integrator.first_plan(component, scope)
-            observed = self._integrator.observe(component, scope, plan)
+            observed = self._integrated(component, scope)
             value, slope = observed[0], observed[1]
         if component.radiator is None and EFFICIENCY in scope:
             selected = scope[EFFICIENCY].without_radiation()
@@ -194,6 +205,31 @@ class Evaluator:
         if not math.isfinite(value.dot(slope)):
             raise _not_finite(component, scope, value, slope)
         return value, slope
+
+    def _integrated(self, component: Component, scope: Scope) -> Array:
+        """The value and the slope, unscaled, as (2, points)."""
+        if self._grids is not None and (on_grid := self._grids.observe(component, scope)) is not None:
+            return on_grid
+        key = _plan_key(component, scope)
+        plan = self._plans.get(key)
+        if plan is None:
+            plan = self._plans[key] = self._integrator.first_plan(component, scope)
+        return self._integrator.observe(component, scope, plan)
+
+    def _verify_grid(self, component: Component, scope: Scope) -> bool:
+        """Lay a grid, and keep it only if it agrees with the rule that has just been checked."""
+        if self._grids is None:
+            return False
+        plan = self._plans[_plan_key(component, scope)]
+        changed = self._grids.lay(component, scope, plan)
+        on_grid = self._grids.observe(component, scope)
+        if on_grid is None:
+            return changed
+        by_rule = self._integrator.observe(component, scope, plan)
+        curves = (on_grid[0], on_grid[1]), (by_rule[0], by_rule[1])
+        if _mismatch(scope[ENERGY], *curves, _slope_tolerance(component))[0] <= _MARGIN:
+            return changed
+        return self._grids.drop(component, scope)
 
     def _verify_slope(self, component: Component, scope: Scope, warn: Warn) -> bool:
         if component.born.exact_slope:
@@ -222,7 +258,7 @@ class Evaluator:
             EFFICIENCY in scope and component.radiator is not None and component.spec.spread is not None
         )
         hidden = search(component, scope)
-        tolerance = TABLE_SLOPE_TOLERANCE if component.features.tables else SLOPE_TOLERANCE
+        tolerance = _slope_tolerance(component)
 
         def compare(level: int) -> tuple[float, str]:
             used = integrator.observe(component, scope, plan)
@@ -253,6 +289,10 @@ class Evaluator:
 
 def _plan_key(component: Component, scope: Scope) -> tuple[Component, Curves | None]:
     return component, scope[EFFICIENCY].curves if EFFICIENCY in scope else None
+
+
+def _slope_tolerance(component: Component) -> float:
+    return TABLE_SLOPE_TOLERANCE if component.features.tables else SLOPE_TOLERANCE
 
 
 def _finer_plan(plan: Plan, hidden: Features, *, may_nest: bool) -> Plan | None:

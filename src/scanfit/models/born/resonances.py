@@ -1,7 +1,8 @@
 """The built-in Born term of interfering resonances."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import fields
 from typing import ClassVar
 
 import numpy as np
@@ -9,10 +10,16 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import InputError, ModelError, Warn
 from scanfit.expressions import Expression, compile_together
+from scanfit.expressions.sharing import MEMORY
 from scanfit.models.born.base import ENERGY, Born, Scope, Value, require_positive
+from scanfit.models.integration.cache import fingerprint
 from scanfit.models.spec import Peak, State
 from scanfit.physics.constants import hbar_c_squared
 from scanfit.units import Units
+
+# A derivative moves one state at a time, so the amplitudes of the others are remembered. With more energies
+# than this, they would only push other terms out of the memory.
+_MOST_REMEMBERED = 4096
 
 
 class Resonances(Born):
@@ -26,18 +33,19 @@ class Resonances(Born):
         peaks = {pole.key: Peak(pole.state.mass, pole.state.width) for pole in self._poles}
         own_phase_spaces = [state.phase_space for state in states if state.phase_space is not None]
         super().__init__(key, peaks, [continuum, phase_space, *own_phase_spaces])
-        of_states = [part for s in states for part in (s.mass, s.width, s.strength, s.phase)]
-        self._arguments = compile_together([continuum, phase_space, *of_states])
+        self._arguments = compile_together([continuum, phase_space])
         for pole in self._poles:
             _check_widths(pole.key, pole.state, pole.phase_space, warn)
 
     def value(self, scope: Scope) -> Array:
         energy = scope[ENERGY]
-        continuum, phase_space, *of_states = self._arguments(scope)
+        continuum, phase_space = self._arguments(scope)
+        remembers = MEMORY in scope and energy.size <= _MOST_REMEMBERED
+        energy_key = (energy.shape, energy.tobytes()) if remembers else None
         with_common: Value = 0.0  # the poles that take the channel's phase space
         with_own = []
-        for index, pole in enumerate(self._poles):
-            term = pole.amplitude(scope, *of_states[4 * index : 4 * index + 4])
+        for pole in self._poles:
+            term = pole.remembered_amplitude(scope, energy_key) if remembers else pole.amplitude(scope)
             if pole.state.phase_space is None:
                 with_common = with_common + term
             else:
@@ -54,6 +62,10 @@ class _Pole:
     def __init__(self, key: str, index: int, state: State, common: Expression, units: Units) -> None:
         self.key, self.state = f"{key}.states[{index}]", state
         self.phase_space = state.phase_space or common
+        self._arguments = compile_together([state.mass, state.width, state.strength, state.phase])
+        parts = [self.phase_space, *(getattr(state, field.name) for field in fields(state))]
+        read = (part.names | part.optional_names for part in parts if isinstance(part, Expression))
+        self._names = sorted(frozenset().union(*read) - {ENERGY})
         self._peak_height = 12 * math.pi * hbar_c_squared(units)
         self._width_runs = ENERGY in state.width.names
         self._mass_key, self._width_key = f"{self.key}.mass", f"{self.key}.width"
@@ -62,9 +74,19 @@ class _Pole:
         place = "mass" if state.reference_energy is None else "reference_energy"
         self._reference_key = f"{owner}.phase_space, at the {place} of states[{index}]"
 
-    def amplitude(self, scope: Scope, mass: Value, width: Value, strength: Value, phase: Value) -> Value:
+    def remembered_amplitude(self, scope: Scope, energy_key: Hashable) -> Value:
+        """The `amplitude`, which must not be changed. `energy_key` stands for the scope's energies."""
+        key = (self, energy_key, *[fingerprint(scope.get(name)) for name in self._names])
+        amplitude = scope[MEMORY].find(key)
+        if amplitude is None:
+            amplitude = self.amplitude(scope)
+            scope[MEMORY].keep(key, amplitude)
+        return amplitude
+
+    def amplitude(self, scope: Scope) -> Value:
         """Without the factor √Φ(W)/W."""
         energy = scope[ENERGY]
+        mass, width, strength, phase = self._arguments(scope)
         require_positive(self._mass_key, mass, scope)
         require_positive(self._width_key, width, scope, or_zero=self._width_runs)
         require_positive(self._strength_key, strength, scope, or_zero=True)

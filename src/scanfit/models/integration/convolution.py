@@ -84,6 +84,8 @@ def _radiated(setting: Setting, radiator: Radiator, resolution: Resolution) -> R
     soft = np.minimum(last, energy / _SOFT_SHARE_OF_ENERGY)
     for depth, size in setting.features():
         soft = np.minimum(soft, np.hypot(depth, size))
+    if setting.smooth_within is not None:
+        soft = np.minimum(soft, setting.smooth_within)
     soft = soft * (resolution.ratio / LEVELS[0].ratio) ** 3 / _SOFT_SHARE_OF_DISTANCE
     if setting.efficiency is not None:
         soft = np.minimum(soft, setting.efficiency.edge_depths(energy)[:, :1])

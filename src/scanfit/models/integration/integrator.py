@@ -15,6 +15,7 @@ from scanfit.models.efficiency.curves import EFFICIENCY
 from scanfit.models.integration.cache import Cache, fingerprint
 from scanfit.models.integration.closed_form import convergence, observed_pole_terms
 from scanfit.models.integration.convolution import direct_rule
+from scanfit.models.integration.grid import Grid
 from scanfit.models.integration.nested import needs_nesting, nested_rule
 from scanfit.models.integration.quadrature import (
     LEVELS,
@@ -101,7 +102,7 @@ class Integrator:
 
     def observe(self, component: Component, scope: Scope, plan: Plan) -> Array:
         """The value and the slope, unscaled, as a new array of shape (2, points)."""
-        points = scope[ENERGY].tobytes(), _efficiency_key(scope)
+        points = scope[ENERGY].tobytes(), efficiency_key(scope)
         if component.pair is not None and not component.running_stages:
             mass, width, coefficients = component.pair.expansion(scope)
             spread_and_cut = component.stages(scope)
@@ -157,12 +158,8 @@ class Integrator:
         self, component: Component, scope: Scope, plan: Plan, born: Callable[[Scope], Array]
     ) -> Iterator[tuple[int, Rule, Array]]:
         """For some points at a time: their number, their rule, and `born` at its nodes."""
-        energy, size = scope[ENERGY], LEVELS[plan.level].batch
         nested = plan.nested or needs_nesting(component, scope)
-        if nested:
-            size = max(size // _NESTED_COST, 1)
-        for start in range(0, len(energy), size):
-            batch = component.rows(scope, slice(start, start + size), energy[start : start + size])
+        for batch in _in_batches(component, scope, plan, nested):
             rule = self._shared_rule(component, batch, plan, nested)
             yield len(batch[ENERGY]), rule, born(component.rows(batch, rule.owner, rule.energy))
 
@@ -179,13 +176,32 @@ class Integrator:
             nested,
             len(setting.peaks),
             setting.knots,
-            _efficiency_key(scope),
+            efficiency_key(scope),
             *map(fingerprint, parts),
         )
         return self._rules.get(key, lambda: _rule(component, scope, setting, plan, nested))
 
 
-def _efficiency_key(scope: Scope) -> Hashable:
+def rules_on_grid(component: Component, scope: Scope, plan: Plan, grid: Grid) -> Iterator[Rule]:
+    """For some points at a time, a rule for any Born term that is a polynomial on each panel of `grid`."""
+    nested = plan.nested or needs_nesting(component, scope)
+    for batch in _in_batches(component, scope, plan, nested):
+        setting = stages(component, batch)
+        setting = replace(
+            setting, knots=tuple(grid.edges.tolist()), smooth_within=grid.smooth_distance(setting.energy)
+        )
+        yield _rule(component, batch, setting, plan, nested)
+
+
+def _in_batches(component: Component, scope: Scope, plan: Plan, nested: bool) -> Iterator[Scope]:
+    energy, size = scope[ENERGY], LEVELS[plan.level].batch
+    if nested:
+        size = max(size // _NESTED_COST, 1)
+    for start in range(0, len(energy), size):
+        yield component.rows(scope, slice(start, start + size), energy[start : start + size])
+
+
+def efficiency_key(scope: Scope) -> Hashable:
     return scope[EFFICIENCY].key if EFFICIENCY in scope else None
 
 
@@ -206,7 +222,8 @@ def _difference_rule(
     pairs, scope = setting.rows(index, ends.reshape(-1, 1)), component.rows(scope, index, ends.ravel())
     if component.running_stages:
         pairs = replace(
-            stages(component, scope), peaks=pairs.peaks, thresholds=pairs.thresholds, knots=pairs.knots
+            stages(component, scope), peaks=pairs.peaks, thresholds=pairs.thresholds, knots=pairs.knots,
+            smooth_within=pairs.smooth_within,
         )
     if nested and pairs.spread is not None:
         rule = nested_rule(component, scope, pairs, resolution)

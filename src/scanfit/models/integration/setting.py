@@ -41,7 +41,8 @@ class Setting:
 
     `peaks` are pairs of a centre and a width, and `thresholds` are where the Born term has a step, a kink
     or a root-like rise. `knots` are the energies of a table's rows, between which it is a polynomial.
-    `efficiency` multiplies the radiator.
+    `efficiency` multiplies the radiator. Where knots stand in for the peaks, `smooth_within` is a distance
+    from each point over which the Born term changes little.
     """
 
     energy: Array
@@ -53,6 +54,7 @@ class Setting:
     thresholds: Sequence[Value] = ()
     knots: tuple[float, ...] = ()
     efficiency: Efficiency | None = None
+    smooth_within: Array | None = None
 
     def rows(self, index: Indices, energy: Array) -> "Setting":
         """The setting of the points at `index`, moved to `energy`."""
@@ -70,6 +72,7 @@ class Setting:
             [pick(threshold) for threshold in self.thresholds],
             self.knots,
             None if self.efficiency is None else self.efficiency[index],
+            pick(self.smooth_within),
         )
 
     def cut_depth(self) -> Array:
@@ -104,6 +107,8 @@ class Setting:
         # A feature shows where it passes the point, and again where it passes the cut.
         lookouts = [self.energy] if self.radiator is None else [self.energy, self.energy - self.cut_depth()]
         distance = self.energy / _SMOOTH_PARTS_OF_ENERGY
+        if self.smooth_within is not None:
+            distance = np.minimum(distance, blur + self.smooth_within)
         for centre, width in [*self.peaks, *((threshold, 0.0) for threshold in self.thresholds)]:
             for lookout in lookouts if self.w_min is None else lookouts[:1]:
                 apart = (lookout - centre) / _SMOOTH_PARTS_OF_DISTANCE

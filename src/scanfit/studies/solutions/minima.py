@@ -14,6 +14,7 @@ from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.minimiser.verdicts import verdicts
 from scanfit.parallel import Executor, Progress, in_order
 from scanfit.studies.solutions.endpoints import EndPoint
+from scanfit.studies.solutions.fitters import gridded_fitter
 from scanfit.studies.solutions.mirrors import mirror_images
 from scanfit.studies.solutions.search import MOST_BEST, Search
 from scanfit.studies.solutions.symmetries import Symmetries
@@ -115,7 +116,7 @@ def fit_end_points(
 
 def fit_afresh(fitter: Fitter, start: Array, warn: Warn = lambda _: None) -> tuple[Fitter, Minimum]:
     """A fit with a fitter of its own. A fit refines its fitter, and no other fit may depend on that."""
-    own = Fitter(fitter.problem, fitter.method)
+    own = gridded_fitter(fitter.problem, fitter.method)
     return own, own.fit(warn, start)
 
 

@@ -11,6 +11,7 @@ from scanfit.arrays import Array
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.parallel import Executor, Progress, in_order
 from scanfit.studies.solutions.endpoints import EndPoint, descend_from
+from scanfit.studies.solutions.fitters import descending_fitter
 from scanfit.studies.solutions.mirrors import mirror_images
 from scanfit.studies.solutions.starts import random_start
 from scanfit.studies.solutions.symmetries import Symmetries
@@ -40,12 +41,8 @@ class Search:
     def __init__(
         self, fitter: Fitter, symmetries: Symmetries, executor: Executor, progress: Progress
     ) -> None:
-        self._fitter, self._symmetries, self._executor, self._progress = (
-            fitter,
-            symmetries,
-            executor,
-            progress,
-        )
+        self._fitter, self._symmetries = descending_fitter(fitter.problem), symmetries
+        self._executor, self._progress = executor, progress
         self.found: list[EndPoint] = []
         self.tried = 0
         self.complete = False
