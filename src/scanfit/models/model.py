@@ -11,7 +11,7 @@ from scanfit.models.born.base import ENERGY, Scope, Value
 from scanfit.models.component import Component
 from scanfit.models.names import Namespace, written_out
 from scanfit.models.parts import curve_names
-from scanfit.models.spec import ComponentSpec
+from scanfit.models.spec import ComponentSpec, Peak
 from scanfit.models.vocabulary import Vocabulary
 from scanfit.units import Units
 
@@ -23,7 +23,8 @@ class Model:
 
     `names` are the parameters and derived names that it uses, and `shape_names` those among them whose
     change forces a new convolution. `specs` are the components with every definition written out.
-    `component_names` are the curves that `Evaluator.components` gives.
+    `component_names` are the curves that `Evaluator.components` gives. `poles` are the masses and widths
+    that its expressions give to `propagator` and `gounaris_sakurai`.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Model:
         self.names = frozenset(name for part in self.parts for name in part.names)
         self.shape_names = frozenset(name for part in self.parts for name in part.shape_names)
         self.columns = frozenset(name for part in self.parts for name in part.piece_columns)
+        self.poles: tuple[Peak, ...] = tuple(pole for part in self.parts for pole in part.features.poles)
         self.convolved = any(part.convolved for part in self.parts)
         self.radiates = any(part.radiator is not None for part in self.parts)
 

@@ -10,6 +10,7 @@ from scanfit.expressions import Expression, compile_together
 from scanfit.expressions.functions import FUNCTIONS
 from scanfit.expressions.nodes import Applied, Call, Chain, Name, Node, Number, call, joined, walk
 from scanfit.models.born.base import ENERGY, Scope, Value
+from scanfit.models.spec import Peak
 from scanfit.models.tabulated import Tabulated
 from scanfit.models.vocabulary import BuiltIn
 from scanfit.physics.constants import CHARGED_PION_MASS_MEV, NEUTRAL_PION_MASS_MEV
@@ -17,6 +18,8 @@ from scanfit.physics.vacuum import cusps, sharp_features
 from scanfit.units import Units
 
 _W = Name(ENERGY)
+# The functions of an energy, a mass and a width.
+_POLES = ("propagator", "gounaris_sakurai")
 # A running width can be 0 at the mass. The integration resolves a peak down to this share of its mass.
 _NARROWEST = 1e-10
 # Newton's method for an argument that is not W itself: its most steps, and, as shares of the energy, the
@@ -44,6 +47,7 @@ class Features:
     """What is sharp in `expressions`, together with the `thresholds` that the user lists.
 
     `declares` says whether any physics function or table depends on W. `tables` are those read at W itself.
+    `poles` are the masses and widths of the propagators, as they are written.
     """
 
     def __init__(self, expressions: Iterable[Expression], thresholds: Sequence[Expression]) -> None:
@@ -53,6 +57,11 @@ class Features:
         self._finders = [_Finder(it) for it in dict.fromkeys(found) if _runs(it.argument) or _runs(it.centre)]
         self.expressions = [expression for finder in self._finders for expression in finder.expressions]
         self.declares = bool(calls)
+        self.poles = [
+            Peak(Expression("a mass", node.operands[1]), Expression("a width", node.operands[2]))
+            for node in calls
+            if isinstance(node.function, BuiltIn) and node.function.name in _POLES
+        ]
         at_energy = [node.function for node in calls if node.operands == (_W,)]
         self.tables = [function for function in at_energy if isinstance(function, Tabulated)]
 
@@ -97,7 +106,7 @@ def _declared_by(node: Applied) -> Iterator[_Feature]:
         return
     name, unit, mev = function.name, function.units.energy, function.units.mev
     sizes = [call("abs", operand) for operand in others]
-    if name in ("propagator", "gounaris_sakurai"):
+    if name in _POLES:
         yield _Feature(energy, sizes[0], sizes[1])
     if name in ("momentum", "two_body", "three_body"):
         yield _Feature(energy, joined("+", sizes))

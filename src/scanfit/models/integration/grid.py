@@ -31,8 +31,8 @@ _CUTS = np.array([0.25, 0.5, 0.75])
 # No polynomial follows a root at its threshold. So a panel is left alone if it lies within this share of
 # the energy from one; it then holds next to nothing of any integral.
 _BESIDE_THRESHOLD = 1e-7
-# Beyond these, a grid saves no time.
-_MOST_ROUNDS, _MOST_PANELS = 12, 600
+# With more panels, a grid saves no time.
+_MOST_PANELS = 600
 
 
 class Grid:
@@ -50,7 +50,7 @@ class Grid:
         """The first grid from `low` to `high`. It has an edge at each threshold and knot."""
         scan_start = max(low, lowest_point - (high - lowest_point) / _PANELS_IN_SCAN)
         in_scan = np.linspace(scan_start, high, _PANELS_IN_SCAN + 1)
-        below = np.geomspace(low, scan_start, _PANELS_BELOW_SCAN + 1)[:-1] if low < scan_start else []
+        below = np.geomspace(low, scan_start, _PANELS_BELOW_SCAN + 1 if low < scan_start else 1)
         edges = np.concatenate([below, in_scan, thresholds, knots])
         return cls(np.unique(np.clip(edges, low, high)), thresholds)
 
@@ -61,10 +61,13 @@ class Grid:
         rough: Mask = (error > tolerance * (height + _VALUE_FLOOR * height.max())) & self._judged
         return rough
 
-    def refined(self, born: BornAt, tolerance: float) -> tuple["Grid", Array] | None:
-        """This grid or a finer one that follows `born`, and the values on it. None if there is none."""
+    def refined(self, born: BornAt, tolerance: float, most_cuts: int) -> tuple["Grid", Array] | None:
+        """This grid or a finer one that follows `born`, and the values on it. None if there is none.
+
+        The rough panels are cut up to `most_cuts` times.
+        """
         grid = self
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(most_cuts + 1):
             values = born(grid.energy)
             if len(grid.sizes) > _MOST_PANELS or not np.isfinite(values.sum()):
                 break
@@ -104,7 +107,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Matrix:
-    """`weights` has the shape (2 × points, order × panels): first the rows of values, then those of slopes."""
+    """`weights` has the shape (2 × points, order × panels). The values' rows come before the slopes'."""
 
     weights: Array
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,9 +16,15 @@ from scanfit.models.integration.grid import Grid, Matrix
 from scanfit.models.integration.integrator import Plan, efficiency_key, rules_on_grid
 from scanfit.models.integration.setting import Setting, describe
 
-# The error of the polynomials, as a share of the Born term. A grid is laid to the first, and a check keeps
-# it up to the second. An evaluation refines it only beyond the third, so it is constant around a minimum.
-_WHEN_LAID, _WHEN_CHECKED, _WHEN_USED = 1e-8, 1e-7, 1e-5
+
+class _Demand(NamedTuple):
+    tolerance: float  # the error of the polynomials, as a share of the Born term
+    most_cuts: int  # how often the rough panels may be cut to meet it
+
+
+# The tolerances grow from one use to the next, so that a grid stays as it is around a minimum. An evaluation
+# cuts often enough for a state that narrows a thousandfold; at a new kink, a rule is faster.
+_WHEN_LAID, _WHEN_CHECKED, _WHEN_USED = _Demand(1e-8, 12), _Demand(1e-7, 0), _Demand(1e-5, 5)
 # Points × nodes. A larger matrix would take more than 16 MB.
 _LARGEST_MATRIX = 2**20
 # To see what depends on them, the varying names are moved by about this share of their values.
@@ -65,10 +72,8 @@ class GridIntegrator:
         before = self._laid.get(key)
         if key in self._dropped:
             return False
-        if before is not None and before.plan == plan:
-            found = _refined(before.grid, component, scope, _WHEN_CHECKED)
-            if found is not None and found[0] is before.grid:
-                return False
+        if before and before.plan == plan and _refined(before.grid, component, scope, _WHEN_CHECKED):
+            return False
         grid = self._new_grid(component, scope, plan)
         if grid is None:
             return self.drop(component, scope)
@@ -123,14 +128,14 @@ def _thresholds(setting: Setting) -> Array:
     return np.unique(np.concatenate([[], *map(np.ravel, setting.thresholds)]))
 
 
-def _refined(grid: Grid, component: Component, scope: Scope, tolerance: float) -> tuple[Grid, Array] | None:
+def _refined(grid: Grid, component: Component, scope: Scope, demand: _Demand) -> tuple[Grid, Array] | None:
     """As `Grid.refined`, for the component's Born term."""
 
     def born(energy: Array) -> Array:
         return component.born.value({**scope, ENERGY: energy})
 
     try:
-        found = grid.refined(born, tolerance)
+        found = grid.refined(born, *demand)
     except ModelError:
         # The grid also covers energies between the points' ranges, where nothing need be defined. So the
         # error stands only if it comes at the highest point too, as that of a negative width does.

@@ -222,7 +222,10 @@ def _difference_rule(
     pairs, scope = setting.rows(index, ends.reshape(-1, 1)), component.rows(scope, index, ends.ravel())
     if component.running_stages:
         pairs = replace(
-            stages(component, scope), peaks=pairs.peaks, thresholds=pairs.thresholds, knots=pairs.knots,
+            stages(component, scope),
+            peaks=pairs.peaks,
+            thresholds=pairs.thresholds,
+            knots=pairs.knots,
             smooth_within=pairs.smooth_within,
         )
     if nested and pairs.spread is not None:

@@ -1,10 +1,11 @@
 """From one solution of the built-in `resonances` to its neighbours, by algebra.
 
 The amplitude is a ratio of polynomials in s. Reflecting one of its zeros in the real axis changes the
-strengths and phases but not the modulus. That is exact without a continuum, and a good start with one.
+strengths and phases but not the modulus. That is exact if there is no continuum, all states have the same
+phase space, and no width runs other than in proportion to s. Otherwise it is a good start.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -13,13 +14,17 @@ from numpy.typing import NDArray
 
 from scanfit.arrays import Array
 from scanfit.cost.parameters import Parameters
-from scanfit.errors import InputError
-from scanfit.expressions import Expression
+from scanfit.errors import InputError, ModelError
+from scanfit.expressions import Expression, constant
 from scanfit.fitting.problem import Problem
 from scanfit.models import ComponentSpec, State
+from scanfit.models.born.base import ENERGY, Value
 from scanfit.physics.constants import hbar_c_squared
 
 Complex = NDArray[np.complex128]
+
+# The step for the slope of a running width, as a share of the mass.
+RUNNING_STEP = 1e-6
 
 
 def mirror_images(problem: Problem, theta: Array) -> list[Array]:
@@ -27,7 +32,7 @@ def mirror_images(problem: Problem, theta: Array) -> list[Array]:
     images: list[Array] = []
     for spec in (spec for entry in problem.models.values() for spec in entry.specs if spec.states):
         # States that depend on W or on columns have no such zeros; the random starts serve them.
-        with suppress(InputError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        with suppress(InputError, ModelError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             images += _images(problem, spec, theta)
     return [image for image in images if np.isfinite(image).all()]
 
@@ -56,25 +61,48 @@ def _images(problem: Problem, spec: ComponentSpec, theta: Array) -> Iterator[Arr
 
 def _poles_and_zeros(problem: Problem, spec: ComponentSpec, theta: Array) -> tuple[Complex, Complex, bool]:
     """Of the amplitude, in s / (mean mass)² − 1, and whether it has a continuum. That is taken as flat."""
-    values = problem.parameters.values(theta)
-    parts = [(state.mass, state.width, state.strength, state.phase) for state in spec.states or ()]
-    mass, width, strength, phase = np.array([[float(it.evaluate(values)) for it in row] for row in parts]).T
-
-    def argument(name: str, default: float, energy: Array | float) -> Array:
-        given = spec.arguments.get(name)
-        return np.asarray(default if given is None else given.evaluate({**values, "W": energy}), dtype=float)
-
-    middle = mass.mean()
-    heights = 12 * np.pi * hbar_c_squared(problem.units) * strength * width / argument("phase_space", 1, mass)
-    residues = np.exp(1j * phase) * mass * np.sqrt(heights)
-    continuum = np.maximum(argument("continuum", 0, middle), 0)
-    constant = middle * np.sqrt(continuum / argument("phase_space", 1, middle))
-    poles = (mass**2 - 1j * mass * width) / middle**2 - 1
-    numerator = constant * middle**2 * Polynomial.fromroots(poles)
+    values, states = problem.parameters.values(theta), spec.states or ()
+    common = spec.arguments.get("phase_space", constant(1))
+    phase_spaces = [state.phase_space or common for state in states]
+    # One phase space is taken out of the whole amplitude. Others count as multiples of it.
+    shared = common if common in phase_spaces else phase_spaces[0]
+    pairs = zip(states, phase_spaces, strict=True)
+    poles, residues = np.array([_pole_and_residue(state, own, shared, values) for state, own in pairs]).T
+    residues *= np.sqrt(12 * np.pi * hbar_c_squared(problem.units))
+    middle = float(np.mean([state.mass.evaluate(values) for state in states]))
+    continuum = np.maximum(_at(spec.arguments.get("continuum", constant(0)), values, middle), 0)
+    level = middle * np.sqrt(continuum / _at(shared, values, middle)) if continuum else 0.0
+    poles = poles / middle**2 - 1
+    numerator = level * middle**2 * Polynomial.fromroots(poles)
     for number, residue in enumerate(residues):
         others = np.delete(poles, number)
         numerator += residue * (Polynomial.fromroots(others) if len(others) else 1)
-    return poles, numerator.trim().roots(), bool(constant)
+    return poles, numerator.trim().roots().astype(complex), bool(level)
+
+
+def _pole_and_residue(
+    state: State, phase_space: Expression, shared: Expression, values: Mapping[str, float]
+) -> tuple[complex, complex]:
+    """In s. The residue lacks the factor √(12π ħ²c² Φ(W))/W, where Φ is the `shared` phase space."""
+    mass, width, strength, phase = (
+        np.float64(part.evaluate(values)) for part in (state.mass, state.width, state.strength, state.phase)
+    )
+    reference = mass if state.reference_energy is None else state.reference_energy.evaluate(values)
+    is_open = _at(phase_space, values, mass) > 0 and _at(shared, values, mass) > 0
+    matched_at = mass if is_open else reference
+    multiple = _at(phase_space, values, matched_at) / _at(shared, values, matched_at)
+    height = strength * width * multiple / _at(phase_space, values, reference)
+    # A running width is taken as straight in s. The denominator is then tilt × (s − M²) + iMΓ.
+    tilt = 1.0 + 0j
+    if state.running_width is not None:
+        beside = mass * (1 + RUNNING_STEP)
+        width = _at(state.running_width, values, mass)
+        tilt += 1j * mass * (_at(state.running_width, values, beside) - width) / (beside**2 - mass**2)
+    return mass**2 - 1j * mass * width / tilt, np.exp(1j * phase) * mass * np.sqrt(height) / tilt
+
+
+def _at(expression: Expression, values: Mapping[str, float], energy: float) -> Value:
+    return expression.evaluate({**values, ENERGY: energy})
 
 
 def _knobs(parameters: Parameters, state: State, states: tuple[State, ...]) -> tuple[int | None, int | None]:

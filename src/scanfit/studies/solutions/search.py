@@ -13,6 +13,7 @@ from scanfit.parallel import Executor, Progress, in_order
 from scanfit.studies.solutions.endpoints import EndPoint, descend_from
 from scanfit.studies.solutions.fitters import descending_fitter
 from scanfit.studies.solutions.mirrors import mirror_images
+from scanfit.studies.solutions.places import starts_across_the_scan
 from scanfit.studies.solutions.starts import random_start
 from scanfit.studies.solutions.symmetries import Symmetries
 
@@ -46,6 +47,7 @@ class Search:
         self.found: list[EndPoint] = []
         self.tried = 0
         self.complete = False
+        self._last_moved_at = np.inf  # the χ² of the end point whose states were last moved across the scan
 
     def run(self, starts: int | None, seed: int, also_from: Sequence[Array] = ()) -> None:
         """Try this many `starts`, or with None as many as it takes for the search to be complete.
@@ -65,6 +67,7 @@ class Search:
             # Past the least number, nobody knows when the search will end; so the worst case is shown.
             expected = starts or (LEAST_STARTS if self.tried < LEAST_STARTS else most)
             self._random_round(min(STARTS_A_ROUND, most - self.tried), random, expected)
+            self._add_other_places()
             self._add_mirror_images()
             leading = self.leading()
             if len(leading) > MOST_BEST:
@@ -102,7 +105,7 @@ class Search:
             random_start(self._fitter.predictor, self._symmetries, centres[number % len(centres)], random)
             for number in range(count)
         ]
-        hopeless = HOPELESS_FACTOR * (leading[0].value + HOPELESS_MARGIN) if leading else np.inf
+        hopeless = _hopeless_beside(leading[0]) if leading else np.inf
         work = partial(descend_from, self._fitter, self._symmetries, hopeless=hopeless)
         ends: dict[int, EndPoint | None] = {}
         try:
@@ -116,10 +119,20 @@ class Search:
             for end in filter(None, (ends[number] for number in sorted(ends))):
                 self._record(end)
 
-    def _ends_near(self, starts: list[Array]) -> list[EndPoint]:
+    def _ends_near(self, starts: list[Array], hopeless: float = np.inf) -> list[EndPoint]:
         """The end points of starts that are no random ones."""
-        work = partial(descend_from, self._fitter, self._symmetries, staged=False)
+        work = partial(descend_from, self._fitter, self._symmetries, staged=False, hopeless=hopeless)
         return list(filter(None, in_order(self._executor, work, starts)))
+
+    def _add_other_places(self) -> None:
+        """Move each state across the scan, whenever there is a new best minimum."""
+        best = next((end for end in self.found if end.clean), self.found[0] if self.found else None)
+        if best is None or best.value > self._last_moved_at - EQUALLY_GOOD:
+            return
+        self._last_moved_at = best.value
+        starts = starts_across_the_scan(self._fitter, self._symmetries, best, self._executor)
+        for end in self._ends_near(starts, _hopeless_beside(best)):
+            self._record(end)
 
     def _add_mirror_images(self) -> None:
         while original := next((end for end in self.leading() if not end.mirrored), None):
@@ -144,3 +157,7 @@ class Search:
             return False
         errors = DESCENT_INEXACTNESS * np.fmin(one.errors, other.errors)
         return self._symmetries.same(one.theta, other.theta, errors)
+
+
+def _hopeless_beside(best: EndPoint) -> float:
+    return HOPELESS_FACTOR * (best.value + HOPELESS_MARGIN)

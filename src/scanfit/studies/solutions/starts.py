@@ -3,6 +3,7 @@
 import numpy as np
 
 from scanfit.arrays import Array
+from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import Predictor
 from scanfit.studies.solutions.symmetries import Symmetries
 
@@ -39,11 +40,16 @@ def random_start(
     return np.where(parameters.weights > 0, centre, theta)
 
 
+def revived(parameters: Parameters, theta: Array) -> Array:
+    """θ with each value that has died out back at its starting size."""
+    return np.where(np.abs(theta) < DIED_OUT * parameters.typical, parameters.typical, theta)
+
+
 def _new_amplitudes(
     predictor: Predictor, symmetries: Symmetries, centre: Array, random: np.random.Generator
 ) -> Array:
     parameters, count = predictor.parameters, len(centre)
-    base = np.where(np.abs(centre) < DIED_OUT * parameters.typical, parameters.typical, centre)
+    base = revived(parameters, centre)
     strengths = base * np.exp(random.uniform(*LOG_STRENGTH_RANGE) + random.normal(0, 1.0, count))
     phases = symmetries.periods * random.uniform(-0.5, 0.5, count)
     # The next solution often differs in a few states only, so half of the starts change only some.

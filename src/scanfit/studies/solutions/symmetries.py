@@ -2,22 +2,26 @@
 
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from itertools import combinations
 
 import numpy as np
 
 from scanfit.arrays import Array, Mask
 from scanfit.cost.prediction import ChannelModel, Predictor
-from scanfit.errors import ModelError
+from scanfit.errors import InputError, ModelError
 from scanfit.expressions import Expression
-from scanfit.models import Peak, State
+from scanfit.models import ComponentSpec, Peak, State
+from scanfit.models.born.base import ENERGY
 
 # Two minima are one if no parameter differs by more than this share of its error.
 SAME = 0.1
 # A phase's error counts as no more than this share of its period; else any two phases would be the same.
 LARGEST_PHASE_ERROR = 1 / 6
+# A parameter sets a width if a change by the first share of its size moves it by more than the second.
+TEST_CHANGE, ROUNDING = 1e-3, 1e-10
 
-# In a formula or function, parameters are recognised by their names.
+# Where a model does not declare its peaks, parameters are recognised by their names.
 MASS_NAMES = r"(?i)^mass|^m(\d+$|_|$)"
 WIDTH_NAMES = r"(?i)^(width|gamma|g\d*$)"
 SPREAD_NAMES = r"(?i)spread"
@@ -29,6 +33,7 @@ class Symmetries:
     """Periods and signs are found by trying them on the models, so a user's formula has them too.
 
     `phases`, `masses`, `widths`, `spreads` and `amplitudes` (all the rest) are masks (n,) of θ.
+    A parameter that only shapes a phase space, or the way in which a width runs, is in none of them.
     `signed` marks the amplitudes for which a negative value means something.
     """
 
@@ -42,15 +47,23 @@ class Symmetries:
         specs = [spec for entry in models for spec in entry.specs]
         states = [state for spec in specs for state in spec.states or ()]
         peaks: list[Peak | State] = [*states, *(peak for spec in specs for peak in spec.peaks or ())]
+        poles = [pole for entry in models for pole in entry.model.poles]
         self._sizes = [size for peak in peaks for size in (peak.mass, peak.width)]
+        self._sizes += [
+            size for pole in poles for size in (pole.mass, pole.width) if self._starts_positive(size)
+        ]
+        self._poles = [self._behind([pole.mass]) | self._setting_width(pole) for pole in poles]
         self._states = [self._behind([s.mass, s.width, s.strength, s.phase]) for s in states]
-        self.masses = self._behind(peak.mass for peak in peaks) | self._named(MASS_NAMES)
+        self.masses = self._behind(peak.mass for peak in (*peaks, *poles)) | self._named(MASS_NAMES)
         self.masses &= ~self.phases
         self.widths = self._behind(peak.width for peak in peaks) | self._named(WIDTH_NAMES)
+        for pole in poles:
+            self.widths |= self._setting_width(pole)
         self.widths &= ~self.phases & ~self.masses & ~self._behind(state.strength for state in states)
         self._named_sizes = self._named(POSITIVE_NAMES) & ~self.phases
         self.spreads = self._behind(spec.spread for spec in specs if spec.spread) | self._named(SPREAD_NAMES)
         self.amplitudes = ~(self.phases | self.masses | self.widths | self.spreads)
+        self.amplitudes &= ~self._only_shaping(specs)
         self._flips = [self._unchanged(self._probe * (1 - 2 * unit)) for unit in self._units]
         self.signed = np.array([self._matters_when_negative(unit) for unit in self._units]) & self.amplitudes
 
@@ -61,6 +74,34 @@ class Symmetries:
         except ModelError:
             return False
         return not np.array_equal(once, twice)
+
+    def _starts_positive(self, size: Expression) -> bool:
+        """A propagator also takes a complex width, and a negative one for the other sign convention."""
+        values = self.parameters.values(self.parameters.start)
+        return not size.is_complex and size.names <= values.keys() and bool(size.evaluate(values) > 0)
+
+    def _setting_width(self, pole: Peak) -> Mask:
+        """The parameters that move the pole's width at its mass. A barrier's radius does not."""
+
+        def width(theta: Array) -> float:
+            values = self.parameters.values(theta)
+            return float(abs(pole.width.evaluate({**values, ENERGY: pole.mass.evaluate(values)})))
+
+        setting = self._behind([pole.width])
+        moves = TEST_CHANGE * self.parameters.size(self._probe) * self._units
+        # A pole that reads a column, or whose mass runs, cannot be tried here.
+        with suppress(InputError, ModelError), np.errstate(all="ignore"):
+            before = width(self._probe)
+            for index in np.flatnonzero(setting):
+                setting[index] = not abs(width(self._probe + moves[index]) - before) < ROUNDING * before
+        return setting
+
+    def _only_shaping(self, specs: Collection[ComponentSpec]) -> Mask:
+        """The parameters that enter only through a state's phase space, running width or reference."""
+        states = [state for spec in specs for state in spec.states or ()]
+        shapes = [it for s in states for it in (s.phase_space, s.running_width, s.reference_energy) if it]
+        sizes = [spec.arguments.get("continuum") for spec in specs] + [state.strength for state in states]
+        return self._behind(shapes) & ~self._behind(filter(None, sizes))
 
     def _behind(self, expressions: Iterable[Expression]) -> Mask:
         names = self.parameters.behind(name for expression in expressions for name in expression.names)
@@ -129,7 +170,11 @@ class Symmetries:
         if members:
             found: Mask = np.logical_or.reduce(members)
             return found
-        # In a formula, a state's parameters are known by the ending that they share with its mass.
+        # In a formula, a state's parameters are known by its propagator, and by the ending that they share
+        # with its mass.
         ending = re.search(r"(_[^_]+|\d+)$", self.parameters.free[mass])
-        alone: Mask = np.arange(len(self.masses)) == mass
-        return alone | self._named(rf"(?<!\d){re.escape(ending[0].lstrip('_'))}$") if ending else alone
+        members = [np.arange(len(self.masses)) == mass, *(pole for pole in self._poles if pole[mass])]
+        if ending:
+            members.append(self._named(rf"(?<!\d){re.escape(ending[0].lstrip('_'))}$"))
+        found = np.logical_or.reduce(members)
+        return found

@@ -1,6 +1,5 @@
 """The significance of extra parameters, for a variation that only adds or removes some."""
 
-from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +17,6 @@ from scanfit.parallel import Executor, Progress
 from scanfit.results.variations import Variation
 from scanfit.studies.null_fit import significance
 from scanfit.studies.solutions.minima import best_minimum, fit_afresh
-from scanfit.studies.solutions.symmetries import Symmetries
 from scanfit.studies.variations.refit import Nominal, start_at
 from scanfit.uncertainty import with_energy_term
 
@@ -26,7 +24,6 @@ from scanfit.uncertainty import with_energy_term
 SAME_MODEL = 1e-2
 # Stands for the residuals where a model has no value.
 NO_VALUE = 1e6
-PLACES_OF_A_MASS = 15
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +50,7 @@ class NestedModels:
         if not (free > nominal_free if extra > 0 else extra < 0 and free < nominal_free):
             return variation
         try:
-            sides = self._nominal_side, self._side(Fitter(problem, fitter.method), free - nominal_free)
+            sides = self._nominal_side, self._side(Fitter(problem, fitter.method))
             smaller, larger = sides if extra > 0 else sides[::-1]
             if not _holds(larger.fitter, smaller):
                 return variation
@@ -68,25 +65,13 @@ class NestedModels:
     def _nominal_side(self) -> _Side:
         return self._side(Fitter(self._nominal.fitter.problem, self._nominal.fitter.method))
 
-    def _side(self, fitter: Fitter, extra: Collection[str] = ()) -> _Side:
-        """`extra` are the parameters that the nominal analysis does not fit."""
+    def _side(self, fitter: Fitter) -> _Side:
         parameters = fitter.problem.parameters
         if not parameters.free:
             return _Side(fitter, fitter.fit(lambda _: None))
         near = start_at(parameters, self._nominal.values)
-        starts = [near, *_across_the_scan(fitter, near, extra)]
-        best = best_minimum(fitter, self._executor, self._progress, also_from=starts)
+        best = best_minimum(fitter, self._executor, self._progress, also_from=[near])
         return _Side(*fit_afresh(fitter, best.start))
-
-
-def _across_the_scan(fitter: Fitter, theta: Array, extra: Collection[str]) -> Iterator[Array]:
-    """θ with each extra mass at one place after another: random starts seldom move a state far."""
-    parameters, energy = fitter.problem.parameters, fitter.predictor.energy
-    masses = Symmetries(fitter.predictor, fitter.problem.models.values()).masses
-    for index in np.flatnonzero(masses & np.isin(parameters.free, list(extra)) & (parameters.weights == 0)):
-        places = np.quantile(energy, np.linspace(0, 1, PLACES_OF_A_MASS))
-        for mass in np.unique(np.clip(places, parameters.lower[index], parameters.upper[index])):
-            yield np.where(np.arange(len(theta)) == index, mass, theta)
 
 
 def _holds(larger: Fitter, smaller: _Side) -> bool:
