@@ -67,3 +67,17 @@ def test_each_integration_checks_itself_once(refined, monkeypatch):
     monkeypatch.setattr(Evaluator, "verify", lambda *_: next(answers))
     assert predictor.verify(THETA, pytest.fail) == (refined < 4)
     assert not list(answers)
+
+
+def test_constant_curves_predict_the_plain_models():
+    """Channel b has no efficiency of its own, and channel c has nothing to do with the others."""
+
+    def predictor(curve):
+        settings = mc.settings(curve(0.4), np.full(8, 900), crossfeed={"b": curve(0.03)})
+        model = {"formula": "level / W^2", "isr": "three-term", "w_min": mc.THRESHOLD, "peaks": []}
+        settings["channels"]["b"] = {"events": np.full(8, 700), "crossfeed": {"a": 0.02}, "model": model}
+        settings["channels"]["c"] = {"events": np.full(8, 500), "model": {"formula": "level * W"}}
+        return Fitter(scanfit.Analysis(settings)._problem).predictor
+
+    found, plain = (predictor(curve)(THETA[:4]) for curve in (lambda it: {"curve": it}, float))
+    assert_allclose([found.value, found.slope], [plain.value, plain.slope], rtol=1e-4)

@@ -146,6 +146,7 @@ WARNINGS = [
     ({"events": [1, 0.5, 0]}, None),
     ({"events": [1, 1, 0.5]}, "not whole numbers"),
     ({"events": tree("single == tenth")}, "differ by rounding"),
+    ({"events": tree("single == tenth || point == 3 && E == 3")}, "differ by rounding"),
     ({"events": tree("single == 10 * E")}, None),
     ({"events": tree("point == 10 * tenth || point == 3")}, None),
     ({"events": tree("single > 10 * tenth")}, None),

@@ -61,6 +61,7 @@ def test_bare_cross_sections_without_radiation():
 
 def test_the_born_shape_covers_all_that_radiation_and_spread_reach():
     model = {"formula": "k / (1 + ((W - 3001.234) / 1e-3)**2)", "peaks": [{"mass": 3001.234, "width": 2e-3}]}
+    model["peaks"].append({"mass": 3500, "width": 10})
     model |= {"isr": "three-term", "x_max": 0.19, "spread": 2}
     settings = given(model, [1, 1], 1e3, {"k": {"value": 1, "constraint": 1e-4}}, np.array([3100.0, 3000]))
     shape = fit(settings).born_shapes["c"]

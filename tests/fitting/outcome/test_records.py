@@ -106,3 +106,10 @@ def test_the_shares_of_a_toy_study_hold_each_toy_once():
     assert [toy for share in shares for toy in share] == list(numbers_of_share(11, None)) == list(range(11))
     assert sorted(map(len, shares)) == [3, 4, 4]
     assert record(Toys, requested=11, index=np.arange(4)).missing == 7
+
+
+def test_only_a_check_without_shifts_gives_only_a_significance():
+    known = {"kind": "check", "valid": False, "significance": 3.0}
+    assert record(Variation, **known).gives_only_significance
+    for other in {"kind": "systematic"}, {"valid": True}, {"significance": None}:
+        assert not record(Variation, **known | other).gives_only_significance
