@@ -15,7 +15,7 @@ from scanfit.fitting.minimiser.descent import invert
 from scanfit.fitting.minimiser.minuit import STEP, Polished, too_near_a_limit
 
 # With fewer parameters than this, Minuit is about as quick.
-FEWEST_PARAMETERS = 8
+FEWEST_PARAMETERS = 4
 # The steps suit the curvature if no variance is further than this factor from the foreseen one.
 LARGEST_SURPRISE = 5
 # The curvature holds at the minimum too if that is at most this much lower: 0.01 of an error away.
