@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 import scanfit
 from scanfit.errors import ModelError
 from scanfit.fitting.methods import Fitter
+from scanfit.models.born.resonances import Resonances
 from scanfit.models.integration.integrator import Integrator
-from scanfit.studies.solutions.fitters import descending_fitter
+from scanfit.studies.solutions.fitters import descending_fitter, gridded_fitter
 
 W = np.linspace(3.9, 4.6, 12)
 START = {"mass": 4.2, "width": 0.06, "size": 2.0}
@@ -60,10 +61,41 @@ def test_a_grid_follows_a_state_wherever_it_goes(model, efficiency, monkeypatch)
     plain = Fitter(problem).predictor
     plain.verify(thetas[0], print)
     expected = [plain(theta) for theta in thetas]
-    gridded = descending_fitter(problem).predictor
+    gridded, descending = gridded_fitter(problem, "chi2").predictor, descending_fitter(problem).predictor
+    gridded.verify(thetas[0], print)
     monkeypatch.delattr(Integrator, "observe")  # so that no rule can stand in
     for theta, curve in zip(thetas, expected, strict=True):
         assert_same(gridded(theta), curve)
+        assert_allclose(descending(theta).value, curve.value, rtol=3e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "efficiency"),
+    [
+        (THREE_BODY | RADIATED | {"scale": "size * W"}, 0.5),
+        (FORMULA | RADIATED, {"curve": "0.5 * (1 - x)"}),
+        ([RESONANCES | RADIATED, {"formula": "size / W", "peaks": []} | RADIATED, {"formula": "mass"}], 0.5),
+    ],
+)
+@pytest.mark.parametrize("theta", [[4.25, 0.05, 3], [4.1234, 1e-3, 5]])
+def test_derivatives_that_are_taken_together_are_those_taken_in_turn(model, efficiency, theta):
+    problem, theta = problem_of(model, efficiency), np.array(theta)
+    together, in_turn = (
+        predictor.jacobian(theta, predictor(theta), np.arange(3), np.array([1e-7, 1e-7, 1e-4]))
+        for predictor in (descending_fitter(problem).predictor, Fitter(problem).predictor)
+    )
+    for found, expected in (together.value, in_turn.value), (together.slope, in_turn.slope):
+        size = np.abs(expected).max(axis=0)
+        assert_allclose(found / size, expected / size, atol=3e-3)
+
+
+def test_the_born_term_is_computed_once_for_all_steps(monkeypatch):
+    predictor, calls = descending_fitter(problem_of(RESONANCES | RADIATED)).predictor, []
+    theta, value = predictor.parameters.start, Resonances.value
+    base = predictor(theta)
+    monkeypatch.setattr(Resonances, "value", lambda *arguments: calls.append(1) or value(*arguments))
+    predictor.jacobian(theta, base, np.arange(3), np.full(3, 1e-6))
+    assert len(calls) == 2  # for the centre, and for the steps
 
 
 @pytest.mark.parametrize(

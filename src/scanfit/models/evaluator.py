@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from scanfit.models.component import Component
 from scanfit.models.efficiency.curves import EFFICIENCY, Curves, Efficiency
 from scanfit.models.efficiency.radiated_share import radiated_share
 from scanfit.models.integration.cache import Cache
-from scanfit.models.integration.gridded import GridIntegrator
+from scanfit.models.integration.gridded import TOLERANCE_IN_USE, GridIntegrator
 from scanfit.models.integration.integrator import Integrator, Plan, search
 from scanfit.models.integration.quadrature import LEVELS, SLOPE_FLOOR
 from scanfit.models.integration.roughness import Features
@@ -57,7 +58,7 @@ class Evaluator:
         self._terms: Cache[Array] = Cache(megabytes=12)
         self._grids: GridIntegrator | None = None
 
-    def use_grids(self, varying: Collection[str]) -> None:
+    def use_grids(self, varying: Collection[str], tolerance: float = TOLERANCE_IN_USE) -> None:
         """From now on, `verify` also prepares a much faster integration at the points that it checks.
 
         That pays for some hundred evaluations. It meets the same accuracy, but its last digits differ.
@@ -66,8 +67,25 @@ class Evaluator:
         ----------
         varying : collection of str
             The parameters and derived names whose values will change. All others must stay as they are.
+        tolerance : float
+            Away from the values that were checked, a grid may miss the Born term by this share. A larger one
+            than the default gives up accuracy there.
         """
-        self._grids = GridIntegrator(varying)
+        self._grids = GridIntegrator(varying, tolerance)
+
+    def foreseeing(
+        self, centre: Mapping[str, float], nearby: Sequence[Mapping[str, float]]
+    ) -> AbstractContextManager[None]:
+        """For a `with` block that takes derivatives. What lies on grids is computed at once, beforehand.
+
+        Parameters
+        ----------
+        centre : mapping of name to float
+            The values at which the derivatives are taken.
+        nearby : sequence of such mappings
+            The values, each a small step from `centre`, that the block will pass to `evaluate`.
+        """
+        return nullcontext() if self._grids is None else self._grids.foreseeing(centre, nearby)
 
     def evaluate(
         self,

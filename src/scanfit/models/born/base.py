@@ -56,6 +56,13 @@ class Born(ABC):
     def value(self, scope: Scope) -> Array:
         """The cross section, in the shape of the scope's energies. Columns broadcast against those."""
 
+    def values_together(self, scope: Scope) -> Array | None:
+        """The cross section for parameters that have a leading axis of their own. None if it cannot be had.
+
+        The result need only broadcast to that axis and the energies.
+        """
+        return None
+
     @property
     def exact_slope(self) -> bool:
         return False

@@ -55,6 +55,9 @@ class Resonances(Born):
         value: Array = real * real + amplitude.imag * amplitude.imag
         return value
 
+    def values_together(self, scope: Scope) -> Array:
+        return self.value(scope)
+
 
 class _Pole:
     """One state of the built-in at `key`, whose own phase space replaces the `common` one."""

@@ -29,6 +29,9 @@ class Formula(Born):
     def value(self, scope: Scope) -> Array:
         return _aligned(self._formula.evaluate(scope), scope[ENERGY])
 
+    def values_together(self, scope: Scope) -> Array:
+        return np.asarray(self._formula.evaluate(scope))
+
     @property
     def exact_slope(self) -> bool:
         return self._both is not None

@@ -116,6 +116,7 @@ class Matrix:
         return self.weights.nbytes
 
     def integrate(self, born: Array) -> Array:
-        """From the Born term on the grid to the value and the slope, as (2, points)."""
-        observed: Array = self.weights @ born.ravel()
-        return observed.reshape(2, -1)
+        """From the Born term on the grid, (..., order, panels), to value and slope, (..., 2, points)."""
+        leading = born.shape[:-2]
+        observed: Array = born.reshape(*leading, -1) @ self.weights.T
+        return observed.reshape(*leading, 2, -1)

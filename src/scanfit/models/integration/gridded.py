@@ -1,6 +1,7 @@
 """Integration on shared grids, for work that evaluates a model very often at the same points."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +25,8 @@ class _Demand(NamedTuple):
 
 # The tolerances grow from one use to the next, so that a grid stays as it is around a minimum. An evaluation
 # cuts often enough for a state that narrows a thousandfold; at a new kink, a rule is faster.
-_WHEN_LAID, _WHEN_CHECKED, _WHEN_USED = _Demand(1e-8, 12), _Demand(1e-7, 0), _Demand(1e-5, 5)
+_WHEN_LAID, _WHEN_CHECKED = _Demand(1e-8, 12), _Demand(1e-7, 0)
+TOLERANCE_IN_USE, _CUTS_IN_USE = 1e-5, 5
 # Points × nodes. A larger matrix would take more than 16 MB.
 _LARGEST_MATRIX = 2**20
 # To see what depends on them, the varying names are moved by about this share of their values.
@@ -33,38 +35,83 @@ _TEST_MOVE = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class _Laid:
+    component: Component
+    scope: Scope  # with the points, and with the parameters at which the grid was laid
     plan: Plan
     grid: Grid
     matrix: Matrix
 
 
 class GridIntegrator:
-    """`varying` are the parameters and derived names that change between calls.
+    """`varying` are the parameters and derived names that change between calls. See `Evaluator.use_grids`.
 
     Only `lay` and `drop` change what later calls give, so no value depends on the calls before it.
     """
 
-    def __init__(self, varying: Collection[str]) -> None:
-        self._varying = sorted(varying)
+    def __init__(self, varying: Collection[str], tolerance: float) -> None:
+        self._varying, self._in_use = sorted(varying), _Demand(tolerance, _CUTS_IN_USE)
         self._laid: dict[Hashable, _Laid] = {}
         self._dropped: set[Hashable] = set()
         self._finer: Cache[Matrix] = Cache(megabytes=48)
+        self._foreseen: dict[Hashable, Array] = {}
 
     def observe(self, component: Component, scope: Scope) -> Array | None:
         """The value and the slope, unscaled, as (2, points). None if no grid can give them."""
         laid = self._laid.get(_key(component, scope))
         if laid is None:
             return None
+        if self._foreseen and (known := self._foreseen.get(_key_of_call(laid, scope))) is not None:
+            return known
         if component.spec.peaks:
             component.peaks(scope)  # refuses a mass or a width that is not positive, as a rule does
-        found = _refined(laid.grid, component, scope, _WHEN_USED)
+        found = _refined(laid.grid, component, scope, self._in_use)
         if found is None:
             return None
         grid, values = found
+        return self._matrix_on(grid, laid).integrate(values)
+
+    def _matrix_on(self, grid: Grid, laid: _Laid) -> Matrix:
         if grid is laid.grid:
-            return laid.matrix.integrate(values)
-        compute = partial(_matrix, component, scope, laid.plan, grid)
-        return self._finer.get((laid, grid.edges.tobytes()), compute).integrate(values)
+            return laid.matrix
+        compute = partial(_matrix, laid.component, laid.scope, laid.plan, grid)
+        return self._finer.get((laid, grid.edges.tobytes()), compute)
+
+    @contextmanager
+    def foreseeing(
+        self, centre: Mapping[str, float], nearby: Sequence[Mapping[str, float]]
+    ) -> Iterator[None]:
+        """As `Evaluator.foreseeing`."""
+        try:
+            for laid in self._laid.values():
+                # Each call then finds out for itself whether it has a value.
+                with suppress(ModelError), np.errstate(all="ignore"):
+                    self._foresee(laid, centre, nearby)
+            yield
+        finally:
+            self._foreseen.clear()
+
+    def _foresee(
+        self, laid: _Laid, centre: Mapping[str, float], nearby: Sequence[Mapping[str, float]]
+    ) -> None:
+        """All calls take the grid of the centre, so that their differences are smooth."""
+        component, scope = laid.component, {**laid.scope, **centre}
+        calls = {_key_of_call(laid, values): values for values in nearby}
+        calls.pop(_key_of_call(laid, centre), None)  # where only other components change
+        found = _refined(laid.grid, component, scope, self._in_use) if calls else None
+        if found is None:
+            return
+        grid, at_centre = found
+        for name in component.unscaled_names:
+            column = [values[name] for values in calls.values()]
+            if column.count(centre[name]) < len(column):
+                scope[name] = np.array(column)[:, None, None]
+        together = component.born.values_together({**scope, ENERGY: grid.energy})
+        if together is None or not np.isfinite(together.sum()):
+            return
+        matrix = self._matrix_on(grid, laid)
+        observed = matrix.integrate(np.broadcast_to(together, (len(calls), *grid.energy.shape)))
+        self._foreseen |= zip(calls, observed, strict=True)
+        self._foreseen[_key_of_call(laid, centre)] = matrix.integrate(at_centre)
 
     def lay(self, component: Component, scope: Scope, plan: Plan) -> bool:
         """Choose the grid for these points and parameters. True if later evaluations will differ."""
@@ -77,7 +124,7 @@ class GridIntegrator:
         grid = self._new_grid(component, scope, plan)
         if grid is None:
             return self.drop(component, scope)
-        self._laid[key] = _Laid(plan, grid, _matrix(component, scope, plan, grid))
+        self._laid[key] = _Laid(component, scope, plan, grid, _matrix(component, scope, plan, grid))
         return True
 
     def drop(self, component: Component, scope: Scope) -> bool:
@@ -122,6 +169,10 @@ class GridIntegrator:
 def _key(component: Component, scope: Scope) -> Hashable:
     columns = [fingerprint(scope[name]) for name in component.columns]
     return component, scope[ENERGY].tobytes(), efficiency_key(scope), *columns
+
+
+def _key_of_call(laid: _Laid, values: Mapping[str, float]) -> Hashable:
+    return laid, *[values[name] for name in laid.component.unscaled_names]
 
 
 def _thresholds(setting: Setting) -> Array:

@@ -1,11 +1,13 @@
 """From a start of the search to the end point of a quick descent of the plain χ²."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
 from scanfit.arrays import Array
+from scanfit.cost.chi2 import Chi2
 from scanfit.errors import ModelError
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.fitting.minimiser.descent import descend, invert, unit_diagonal
@@ -63,7 +65,7 @@ def _descend(
         theta = _fit_amplitudes(fitter, symmetries, theta)
         # A start that has missed a narrow peak would widen the spread to find it, where integrals are slow.
         first = np.flatnonzero(~symmetries.spreads)
-    descent = descend(cost, theta, first, None, TOLERANCE, FIRST_STEPS)
+    descent = descend(kept_positive(fitter.chi2(), symmetries), theta, first, None, TOLERANCE, FIRST_STEPS)
     if descent.value > hopeless:
         raise ModelError("this start leads nowhere near the best minimum")
     descent = descend(cost, descent.theta, everything, descent.scale, TOLERANCE, LAST_STEPS)
@@ -79,8 +81,16 @@ def _fit_amplitudes(fitter: Fitter, symmetries: Symmetries, theta: Array) -> Arr
     unconstrained = fitter.problem.parameters.weights == 0
     vary = np.flatnonzero((symmetries.amplitudes | symmetries.phases) & unconstrained)
     # Without the energy term, a wild amplitude cannot win by inflating V.
-    cost = fitter.chi2_without_energy_term()
+    cost = kept_positive(fitter.chi2_without_energy_term(), symmetries)
     return descend(cost, theta, vary, None, AMPLITUDE_TOLERANCE, AMPLITUDE_STEPS).theta
+
+
+def kept_positive(cost: Chi2, symmetries: Symmetries) -> Chi2:
+    """The cost with a limit at 0 for each strength and width. That saves a descent the search for it."""
+    limited = copy(cost)
+    limited.parameters = parameters = copy(cost.parameters)
+    parameters.lower = np.where(symmetries.never_negative, np.maximum(parameters.lower, 0), parameters.lower)
+    return limited
 
 
 def _uncrossed(fitter: Fitter, symmetries: Symmetries, end: EndPoint) -> EndPoint | None:

@@ -1,13 +1,12 @@
 """Every solution of an interference fit, each listed once."""
 
 from dataclasses import replace
-from functools import partial
 
 from scanfit.arrays import Array
 from scanfit.errors import FitError, InputError
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.fitting.outcome.summary import summarise
-from scanfit.parallel import Executor, Progress, Serial, in_order
+from scanfit.parallel import Executor, Progress, Serial
 from scanfit.results.fit import Result
 from scanfit.results.studies import Solutions
 from scanfit.studies.solutions.minima import Fit, candidates_of, fit_afresh, fit_end_points
@@ -30,17 +29,18 @@ def solutions(
     fits: list[Fit] = []
     try:
         search.run(starts, seed)
-        for fit in fit_end_points(fitter, symmetries, candidates_of(search), executor, progress):
+        candidates = candidates_of(search)
+        for fit in fit_end_points(fitter, symmetries, candidates, executor, progress, with_results=True):
             fits.append(fit)
         if not fits:
             raise FitError(f"none of {search.tried} starts led to a minimum with positive masses and widths")
-        found = _listing(fitter, symmetries, fits, search.tried, executor, progress)
+        found = _listing(fitter, symmetries, fits, search.tried)
     except KeyboardInterrupt:
         # The workers are still busy with their last tasks, so this process does the rest.
         fits += _fit_in_haste(fitter, symmetries, search, progress)
         if not fits:
             raise
-        found = _listing(fitter, symmetries, fits, search.tried, Serial(), progress)
+        found = _listing(fitter, symmetries, fits, search.tried)
         warning = f"Interrupted after {search.tried} starts: these are the best solutions found so far."
         return replace(found, warnings=(*found.warnings, warning), interrupted=True)
     if search.complete:
@@ -49,20 +49,14 @@ def solutions(
     return replace(found, warnings=(*found.warnings, warning))
 
 
-def _listing(
-    fitter: Fitter,
-    symmetries: Symmetries,
-    fits: list[Fit],
-    tried: int,
-    executor: Executor,
-    progress: Progress,
-) -> Solutions:
+def _listing(fitter: Fitter, symmetries: Symmetries, fits: list[Fit], tried: int) -> Solutions:
     fits = sorted(fits, key=lambda fit: fit.value)
     # A fit that is not valid is no solution; it is listed only if there is nothing else.
     listed = _distinct([fit for fit in fits if fit.valid], symmetries) or fits[:1]
     best_count = sum(fit.value < listed[0].value + EQUALLY_GOOD for fit in listed)
-    starts = [fit.start for fit in listed[: best_count + MOST_WORSE]]
-    results = tuple(in_order(executor, partial(_result_from, fitter), starts, progress, "Results"))
+    results = tuple(
+        fit.result or _result_from(fitter, fit.start) for fit in listed[: best_count + MOST_WORSE]
+    )
     warnings = list(results[0].warnings)
     if (lowest := fits[0]).value < results[0].chi2 - EQUALLY_GOOD:
         warnings.append(
@@ -80,7 +74,7 @@ def _fit_in_haste(fitter: Fitter, symmetries: Symmetries, search: Search, progre
     """Only the best clean end points, which are quick to fit."""
     leading = search.leading()
     candidates = [end for end in leading if end.clean][:MOST_IN_HASTE] or leading[:1]
-    return list(fit_end_points(fitter, symmetries, candidates, Serial(), progress))
+    return list(fit_end_points(fitter, symmetries, candidates, Serial(), progress, with_results=True))
 
 
 def _check_options(fitter: Fitter, starts: int | None, seed: int) -> None:

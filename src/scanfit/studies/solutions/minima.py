@@ -12,7 +12,9 @@ from scanfit.errors import FitError, ModelError, Warn
 from scanfit.fitting.methods import EQUALLY_GOOD, Fitter
 from scanfit.fitting.minimiser.minimum import Minimum
 from scanfit.fitting.minimiser.verdicts import verdicts
+from scanfit.fitting.outcome.summary import summarise
 from scanfit.parallel import Executor, Progress, in_order
+from scanfit.results.fit import Result
 from scanfit.studies.solutions.endpoints import EndPoint
 from scanfit.studies.solutions.fitters import gridded_fitter
 from scanfit.studies.solutions.mirrors import mirror_images
@@ -29,7 +31,7 @@ METHODS_DIFFER = 10
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """Where a full fit ended. It holds numbers only, so that a checkpoint can keep it."""
+    """Where a full fit ended. It holds plain data only, so that a checkpoint can keep it."""
 
     start: Array  # (n,): `fit_afresh` from here gives the whole minimum again
     theta: Array  # (n,)
@@ -38,6 +40,7 @@ class Fit:
     valid: bool
     has_failed: bool  # whether the minimisation itself cannot be trusted
     verdict: str  # why it is not valid
+    result: Result | None  # of a valid fit, if it was asked for
 
 
 def all_minima(
@@ -88,10 +91,16 @@ def candidates_of(search: Search) -> list[EndPoint]:
 
 
 def fit_end_points(
-    fitter: Fitter, symmetries: Symmetries, candidates: list[EndPoint], executor: Executor, progress: Progress
+    fitter: Fitter,
+    symmetries: Symmetries,
+    candidates: list[EndPoint],
+    executor: Executor,
+    progress: Progress,
+    *,
+    with_results: bool = False,
 ) -> Iterator[Fit]:
     """The fits in the order of the candidates, and then their twins. Each comes as early as it can."""
-    work = partial(fit_from, fitter, symmetries)
+    work = partial(fit_from, fitter, symmetries, with_result=with_results)
     finished: dict[int, Fit | None] = {}
     following = 0
     with closing(executor.map(work, [end.theta for end in candidates])) as outcomes:
@@ -120,20 +129,26 @@ def fit_afresh(fitter: Fitter, start: Array, warn: Warn = lambda _: None) -> tup
     return own, own.fit(warn, start)
 
 
-def fit_from(fitter: Fitter, symmetries: Symmetries, start: Array) -> Fit | None:
+def fit_from(
+    fitter: Fitter, symmetries: Symmetries, start: Array, *, with_result: bool = False
+) -> Fit | None:
     """None if the model has no value at the start, or if a mass or width ends up not positive."""
+    warnings: list[str] = []
     try:
-        _, minimum = fit_afresh(fitter, start)
+        own, minimum = fit_afresh(fitter, start, warnings.append)
         tidied = symmetries.tidy(minimum.theta)
         if not np.allclose(tidied, minimum.theta, rtol=1e-9, atol=0):
-            start = tidied
-            _, minimum = fit_afresh(fitter, start)
+            start, warnings = tidied, []
+            own, minimum = fit_afresh(fitter, start, warnings.append)
     except ModelError:
         return None
     if not symmetries.physical(minimum.theta):
         return None
     has_failed, verdict = minimum.failure is not None, next(verdicts(minimum), "")
-    return Fit(start, minimum.theta, minimum.value, minimum.errors, minimum.valid, has_failed, verdict)
+    result = summarise(own, minimum, warnings) if with_result and minimum.valid else None
+    return Fit(
+        start, minimum.theta, minimum.value, minimum.errors, minimum.valid, has_failed, verdict, result
+    )
 
 
 def _twins(fitter: Fitter, symmetries: Symmetries, candidate: EndPoint, fit: Fit) -> list[Array]:

@@ -10,7 +10,7 @@ from scanfit.errors import ModelError
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.minimiser.descent import descend
 from scanfit.parallel import Executor, in_order
-from scanfit.studies.solutions.endpoints import AMPLITUDE_TOLERANCE, EndPoint
+from scanfit.studies.solutions.endpoints import AMPLITUDE_TOLERANCE, EndPoint, kept_positive
 from scanfit.studies.solutions.starts import revived
 from scanfit.studies.solutions.symmetries import Symmetries
 
@@ -45,8 +45,9 @@ def _first_steps(fitter: Fitter, symmetries: Symmetries, mass: int, start: Array
     """Of the strengths, the phases and θ[mass]. None if the model has no value at the start."""
     loose = (symmetries.amplitudes | symmetries.phases) & (fitter.problem.parameters.weights == 0)
     vary = np.union1d(np.flatnonzero(loose), [mass])
+    cost = kept_positive(fitter.chi2(), symmetries)
     try:
-        end = descend(fitter.chi2(), start, vary, None, AMPLITUDE_TOLERANCE, FIRST_STEPS)
+        end = descend(cost, start, vary, None, AMPLITUDE_TOLERANCE, FIRST_STEPS)
     except ModelError:
         return None
     return Trial(end.theta, end.value)

@@ -34,7 +34,8 @@ class Symmetries:
 
     `phases`, `masses`, `widths`, `spreads` and `amplitudes` (all the rest) are masks (n,) of θ.
     A parameter that only shapes a phase space, or the way in which a width runs, is in none of them.
-    `signed` marks the amplitudes for which a negative value means something.
+    `signed` marks the amplitudes for which a negative value means something, and `never_negative` the
+    parameters at whose negative values a model has no value.
     """
 
     def __init__(self, predictor: Predictor, models: Collection[ChannelModel]) -> None:
@@ -66,6 +67,7 @@ class Symmetries:
         self.amplitudes &= ~self._only_shaping(specs)
         self._flips = [self._unchanged(self._probe * (1 - 2 * unit)) for unit in self._units]
         self.signed = np.array([self._matters_when_negative(unit) for unit in self._units]) & self.amplitudes
+        self.never_negative = np.array([self._is_refused_when_negative(unit) for unit in self._units])
 
     def _matters_when_negative(self, unit: Array) -> bool:
         """False for a strength, which cannot be negative, and a continuum, which is zero then."""
@@ -74,6 +76,15 @@ class Symmetries:
         except ModelError:
             return False
         return not np.array_equal(once, twice)
+
+    def _is_refused_when_negative(self, unit: Array) -> bool:
+        if not self._probe @ unit > 0:
+            return False
+        try:
+            self._predictor(self._probe * (1 - (1 + TEST_CHANGE) * unit))
+        except ModelError:
+            return True
+        return False
 
     def _starts_positive(self, size: Expression) -> bool:
         """A propagator also takes a complex width, and a negative one for the other sign convention."""
@@ -176,5 +187,5 @@ class Symmetries:
         members = [np.arange(len(self.masses)) == mass, *(pole for pole in self._poles if pole[mass])]
         if ending:
             members.append(self._named(rf"(?<!\d){re.escape(ending[0].lstrip('_'))}$"))
-        found = np.logical_or.reduce(members)
-        return found
+        together: Mask = np.logical_or.reduce(members)
+        return together
