@@ -137,3 +137,11 @@ def test_wild_parameters_give_numbers_or_a_model_error_and_leave_no_trace(kind, 
         except ModelError:
             continue
     np.testing.assert_array_equal(shape(energy), before)
+
+
+def test_a_bad_value_is_named_when_it_does_not_have_the_shape_of_the_energies():
+    from scanfit.models.born.base import require_positive
+
+    masses = np.array([1.0, -2.0]).reshape(2, 1, 1)
+    with pytest.raises(ModelError, match="mass: must be positive, but is -2 at W = 3"):
+        require_positive("mass", masses, {"W": np.full((4, 5), 3.0)})

@@ -113,7 +113,7 @@ def test_the_significance_of_extra_parameters(method):
     cubic = {"channels.c.model.formula": "a + b * (W - 2) + c * (W - 2)**2 + d * (W - 2)**3"}
     variations = {
         "cubic": {"set": nested(cubic | {"parameters.c": 0.1, "parameters.d": 0.1})},
-        "flat": {"set": nested({"parameters.b": {"value": 0, "fixed": True}})},
+        "flat": {"set": nested({"parameters.b": {"value": 0, "fixed": True}}), "kind": "check"},
         "other": {
             "set": nested(
                 {"channels.c.model.formula": "a + b * sin(9 * W) + c * cos(9 * W)", "parameters.c": 0.1}
@@ -133,6 +133,7 @@ def test_the_significance_of_extra_parameters(method):
         pytest.approx((flat - line) ** 0.5, abs=1e-3),
         1,
     )
+    assert not found["flat"].warnings
     assert found["other"].significance is found["other_data"].significance is None
 
 

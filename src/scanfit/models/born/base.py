@@ -27,11 +27,10 @@ def require(holds: Value, key: str, value: Value, demand: str, scope: Scope | No
     """Raise unless `holds` everywhere. With a `scope`, the message gives the energy of an array's entry."""
     if holds is np.True_ or np.asarray(holds).all():
         return
+    has_place = scope is not None and np.ndim(value) > 0
+    holds, value, energy = np.broadcast_arrays(holds, value, scope[ENERGY] if scope and has_place else 0.0)
     first = np.argmin(holds)
-    shown = np.broadcast_to(value, np.shape(holds)).flat[first]
-    place = ""
-    if scope is not None and np.ndim(value):
-        place = f" at W = {np.broadcast_to(scope[ENERGY], np.shape(holds)).flat[first]:.9g}"
+    shown, place = value.flat[first], f" at W = {energy.flat[first]:.9g}" if has_place else ""
     raise ModelError(f"{key}: must be {demand}, but is {shown:.9g}{place}")
 
 

@@ -57,6 +57,9 @@ class NestedModels:
             fall = _fall(smaller, larger)
         except (FitError, ModelError) as error:
             return replace(variation, warnings=(*variation.warnings, f"There is no significance: {error}"))
+        if extra < 0 and variation.kind == "check":
+            # Such a check is meant to fit badly, and its significance says how badly.
+            variation = replace(variation, warnings=problem.warnings)
         return replace(
             variation, delta_chi2=fall, delta_ndf=abs(extra), significance=significance(fall, abs(extra))
         )
