@@ -67,6 +67,21 @@ def test_the_likelihood_and_its_quadratic_model():
     assert not cost.restart(AWAY)
 
 
+@pytest.mark.parametrize("method", ["chi2", "likelihood"])
+def test_the_true_curvature_along_skew_axes(method):
+    axes = STEPS[:, None] * [[1, 0.3, 0], [-0.2, 0.8, 0.4], [0, 0, 0], [0.5, 0, 1.2]]
+
+    def gradient(z):
+        theta = AWAY + axes @ z
+        if method == "likelihood":
+            return textbook_profile(tuple(theta))[1] @ axes
+        return differences(textbook().chi2, theta, 1e-3 * STEPS) @ axes
+
+    found = getattr(fitter(), method)().expansion(AWAY, VARY, axes, 0.002)
+    assert_allclose(found.force, -gradient(np.zeros(3)) / 2, rtol=1e-3)
+    assert_allclose(found.curvature, differences(gradient, np.zeros(3), np.full(3, 0.01)) / 2, atol=3e-3)
+
+
 def test_the_likelihood_of_a_linear_problem_is_its_chi2():
     """Newton's method is exact here, and so is its account of the last step, which it does not take."""
     offsets = {"absolute": {"c": {"cross_section": [0.3, 0.1, 0.4]}}, "correlation": 0.5}

@@ -107,3 +107,26 @@ def test_a_singular_covariance_names_only_the_channels_and_sources_that_cause_it
         scanfit.InputError, match=r"^channels.e.cross_section: channel 'e' at row 2 .* no unc"
     ):
         scanfit.Analysis(settings)
+
+
+@pytest.mark.parametrize("size", [0.1, 30])
+@pytest.mark.parametrize("share", [-3, 0.99, 1.01])
+def test_newtons_equations_with_more_local_shifts_than_rows(size, share):
+    """One weight is this `share` of the most negative one that leaves the matrix positive definite."""
+    random = np.random.default_rng(0)
+    rows, weights = size * random.normal(size=(1, 4, 25)), np.array([[0, 0.7, 2, 1.5]])
+    rows[0, 3] = 0
+    others = np.eye(25) + rows[0].T * weights @ rows[0]
+    weights[0, 0] = -share / (rows[0, 0] @ np.linalg.solve(others, rows[0, 0]))
+    if share > 1:
+        with pytest.raises(SingularError):
+            Arrowhead(rows, weights, 25)
+        return
+    right, matrix = random.normal(size=(1, 25, 2)), np.eye(25) + rows[0].T * weights @ rows[0]
+    local, _ = Arrowhead(rows, weights, 25).solve(right, np.zeros((0, 2)))
+    assert_allclose(local[0], np.linalg.solve(matrix, right[0]), rtol=1e-5)
+
+
+def test_a_grid_in_which_every_channel_has_every_point():
+    grid = Sites(np.tile(np.arange(3), 2), 3).to_grid(np.arange(6.0))
+    assert grid.tolist() == [[0, 3], [1, 4], [2, 5]]

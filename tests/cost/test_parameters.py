@@ -127,3 +127,10 @@ def test_what_a_predictor_knows_about_its_models(monkeypatch):
     refined = iter([False, True, False, False])
     monkeypatch.setattr(predictor.evaluator, "verify", lambda *_: next(refined))
     assert [predictor.verify(np.ones(3), pytest.fail) for _ in range(2)] == [True, False]
+
+
+def test_a_predictor_finds_the_phase_of_one_of_its_channels():
+    predictor = predictor_of("3 * cos(a + W)", {"b": 3, "a": 0.4})
+    assert [predictor.periods.of(index) for index in range(2)] == [0, 2 * np.pi]
+    found = predictor.jacobian(np.array([3, 0.4]), None, np.arange(2), 1e-5 * np.eye(2))
+    assert_allclose(found.value[:3, 1], -3 * np.sin(0.4 + W))

@@ -157,3 +157,18 @@ def test_a_value_without_an_error_of_its_own_has_no_skew():
     offsets = {"absolute": {"c": {"cross_section": 1}}, "correlation": "none"}
     settings = given("k", [1, 2], {"down": [0, 1], "up": [0, 2]}, {"k": 1}, systematics={"o": offsets})
     assert scanfit.Analysis(settings)._problem.measurement.skew(np.full(2, 1.5))[0] == 0
+
+
+def test_the_costs_of_an_experiment_without_crossfeed():
+    """It takes a shorter way through the code, so a cross-feed of zero is the comparison."""
+    without, zero = everything(), everything()
+    for settings in without, zero:
+        changed(settings, {"channels.a.crossfeed": None, "channels.b.crossfeed": None})
+        changed(settings, {"systematics.noise.relative.a.crossfeed": None})
+    zero["channels"]["a"]["crossfeed"] = {"b": 0}
+    for method in "chi2", "likelihood":
+        one, other = (scanfit.Analysis(it).cost(method=method)(TRUTH) for it in (without, zero))
+        assert one == pytest.approx(other, abs=1e-6)
+    response = scanfit.Analysis(without)._problem.measurement.response
+    step = np.linspace(1, 2, len(response.energy))
+    assert_allclose(response.change(step), response.expected(2 * step) - response.expected(step))

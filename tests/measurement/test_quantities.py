@@ -276,3 +276,9 @@ def test_two_sides_in_a_cell_and_a_matrix_without_labels(tmp_path):
     assert_allclose([channel.error_down, channel.error_up], [[1, 2], [3, 8]])
     check = checked(tmp_path, events={"value": [5, 6, 7], "covariance": "matrix.txt"})
     assert_allclose(check.data_covariance(), [[4, 1], [1, 9]])
+
+
+def test_a_labelled_matrix_of_the_wrong_size(tmp_path):
+    (tmp_path / "matrix.txt").write_text("W 3 1\n3 25 1\n1 1 4\n")
+    with pytest.raises(scanfit.InputError, match="the matrix is 2 x 2, but there are 3 points"):
+        checked(tmp_path, events={"value": [5, 6, 7], "covariance": "matrix.txt"})

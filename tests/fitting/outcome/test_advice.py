@@ -50,6 +50,7 @@ def skewed(up):
 
 CASES = {
     "a large normalisation error": (normalised(0.075), "chi2", [NORMALISATION]),
+    "a huge bias": (counted(12, 0.1), "chi2", [NORMALISATION]),
     "a smaller one": (normalised(0.06), "chi2", []),
     "its cure": (normalised(0.075), "chi2-predicted", []),
     "scattered counts": (counted(3), "chi2", [COUNTS]),
