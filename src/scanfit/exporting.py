@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from scanfit.errors import InputError
-from scanfit.results.contents import why_apart
+from scanfit.results.contents import fingerprint_of, why_apart
 from scanfit.results.fit import Result
+from scanfit.results.studies import Solutions
 from scanfit.results.variations import Variations
 from scanfit.storage.folders import Location, check_writable, replace_files
 from scanfit.storage.locking import LOCK_FILE
@@ -21,6 +22,7 @@ def export(
     latex: Location | None = None,
     csv: Location | None = None,
     line_shape: Location | None = None,
+    solutions: Solutions | None = None,
 ) -> None:
     """Write a HEPData submission, LaTeX tables, CSV tables or line shapes for a generator.
 
@@ -38,11 +40,13 @@ def export(
         The folder for the CSV tables.
     line_shape
         The folder for each channel's Born line shape, as two columns of plain text.
+    solutions
+        The result of `Analysis.solutions` for the same analysis. It adds the table of the solutions.
 
     Raises
     ------
     InputError
-        If no folder is given, or if one cannot be written.
+        If no folder is given, if one cannot be written, or if the solutions are of another analysis.
 
     Examples
     --------
@@ -58,10 +62,12 @@ def export(
     if hepdata is None and latex is None and csv is None and line_shape is None:
         raise InputError("nothing to export: give a folder for hepdata, latex, csv or line_shape")
     fit, variations = (result, None) if isinstance(result, Result) else (result.nominal, result)
+    if solutions is not None and (reason := _why_unusable(solutions, fit)):
+        raise InputError(f"the solutions cannot be exported: {reason}")
     wanted: dict[str, tuple[Location | None, Callable[[], dict[str, str]]]] = {
-        "hepdata": (hepdata, lambda: hepdata_files(fit, variations)),
-        "latex": (latex, lambda: latex_files(fit, variations)),
-        "csv": (csv, lambda: csv_files(fit, variations)),
+        "hepdata": (hepdata, lambda: hepdata_files(fit, variations, solutions)),
+        "latex": (latex, lambda: latex_files(fit, variations, solutions)),
+        "csv": (csv, lambda: csv_files(fit, variations, solutions)),
         "line_shape": (line_shape, lambda: line_shape_files(fit)),
     }
     files: dict[Path, bytes] = {}
@@ -109,6 +115,47 @@ def record_to_export(path: Location) -> Result | Variations:
         )
         return result
     return replace(variations, nominal=result)
+
+
+def solutions_to_export(path: Location, record: Result | Variations) -> Solutions | None:
+    """The solutions that are saved in a folder, if they belong to the record that is exported.
+
+    Parameters
+    ----------
+    path
+        As for `record_to_export`. A file has no solutions.
+    record
+        What that function returned.
+
+    Returns
+    -------
+    Solutions or None
+        Solutions that are left out cause a warning.
+    """
+    folder = Path(path)
+    if not folder.is_dir() or not saved_files(Solutions, folder):
+        return None
+    try:
+        found = read_study(Solutions, folder)
+        reason = _why_unusable(found, record if isinstance(record, Result) else record.nominal)
+    except InputError as error:
+        reason = str(error).rstrip(".")
+    if reason is None:
+        return found
+    logging.getLogger("scanfit").warning(
+        "warning: the solutions in %s are left out: %s. Run `scanfit solutions` again.", folder, reason
+    )
+    return None
+
+
+def _why_unusable(found: object, result: Result) -> str | None:
+    if not isinstance(found, Solutions):
+        return f"give what Analysis.solutions returns, not a {type(found).__name__}"
+    if not found.solutions:
+        return "the search found none"
+    if fingerprint_of(found) != fingerprint_of(result):
+        return "they were made from other data, models or parameters than the result"
+    return None
 
 
 def _warn_of_strangers(folder: Path, submission: Iterable[str]) -> None:

@@ -18,6 +18,7 @@ from scanfit.exporting import export, record_to_export
 from scanfit.reporting.rounding import Rounding
 from scanfit.reporting.tables.number_cells import measured_cell
 from scanfit.reporting.tables.paper import paper_columns, paper_table
+from scanfit.reporting.tables.published import step_tables
 from scanfit.results.fit import Result
 from scanfit.results.points import Uncertainty
 from scanfit.results.variations import Variations
@@ -225,3 +226,16 @@ def test_the_statistical_error_of_counts_has_the_sides_of_the_yield():
     expected = np.hypot(np.outer([0.8, 1.3], 0.1 * np.sqrt(ee.model)), 0.07) / ee.correction
     np.testing.assert_allclose(born.errors["statistical"], expected)
     assert list(born.errors) == ["statistical", "systematic"]
+
+
+def test_a_table_without_errors_says_nothing_about_errors():
+    result = records.from_events()
+    spectra = replace(result.spectra["ee"], parameters={})
+    study = records.variations(replace(result, spectra={"ee": spectra}))
+    tables = step_tables(study.nominal, "ee", study)
+    assert not tables["spectra"].caveat
+    assert "do not include the variations" in tables["yields"].caveat
+
+
+def test_a_table_that_is_a_little_too_wide_stays_in_one_piece(exported):
+    assert (exported / "cross-section-ee.tex").read_text().count(r"\begin{tabular}") == 1

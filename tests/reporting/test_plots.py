@@ -14,9 +14,11 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
 from scanfit import plot
+from scanfit.config.channels import ChannelSection
 from scanfit.errors import InputError
+from scanfit.loading.looks import look_of
 from scanfit.reporting.plots import line_shapes, sheets
-from scanfit.reporting.plots.gallery import pictures_of
+from scanfit.reporting.plots.gallery import _fit_plans, pictures_of
 from scanfit.reporting.plots.ranges import peak_ranges
 from scanfit.reporting.plots.rendering import empty_figure
 from scanfit.reporting.plots.style import SAVED_STYLE, add_saved_font, label_text
@@ -303,3 +305,65 @@ def test_the_saved_plots_have_their_own_font():
     code = "import records; from scanfit.reporting.plots.gallery import pictures_of\n"
     code += "assert b'TeXGyreHeros' in pictures_of(records.profile(), 'stem')[0].pdf"
     subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[1], check=True)
+
+
+@pytest.mark.parametrize(("count", "last"), [(11, "source_10"), (16, "source_15"), (30, "11 others")])
+def test_the_budget_names_sources_until_little_is_hidden(count, last, ax):
+    errors = {f"source_{i}": 1 - i / 1000 for i in range(count)}
+    plot.budget(records.result(budget={"mass": errors}, sources=dict.fromkeys(errors, "systematic")), ax)
+    assert legend(ax)[-1] == last
+    assert sum(bars[0].get_width() for bars in ax.containers) == pytest.approx(100)
+
+
+def test_a_component_outside_the_frame_says_so(ax):
+    result = records.result(("ee",))
+    curve = result.curves["ee"]
+    parts = {"large": 0.5 * curve.value, "tiny": 1e-9 * curve.value}
+    plot.channel(replace(result, curves={"ee": replace(curve, components=parts)}), ax=ax, scale="log")
+    assert legend(ax)[-2:] == ["large", "tiny (off scale)"]
+
+
+@pytest.mark.parametrize(("factor", "drawn_twice"), [(1.001, False), (3, True)])
+def test_dashes_of_two_scans_do_not_lie_over_one_another(factor, drawn_twice, ax):
+    result = records.two_scans()
+    curve = result.curves["early"]
+    curves = {
+        name: replace(curve, components={"flat": np.full(len(curve.energy), height)})
+        for name, height in {"early": 100.0, "late": 100.0 * factor}.items()
+    }
+    first, second = plot.process(replace(result, curves=curves), "early", ax).lines[-2:]
+    assert np.isfinite(first.get_ydata()).all()
+    assert set(np.isfinite(second.get_ydata())) == {drawn_twice}
+
+
+@pytest.mark.parametrize(("size", "is_drawn"), [(1e-6, False), (0.5, True)])
+def test_energy_shifts_are_saved_only_if_an_energy_moved(size, is_drawn):
+    result = records.result()
+    scan = replace(result.scans["scan"], energy_shift=size * result.scans["scan"].energy_error)
+    stems = [plan.stem for plan in _fit_plans(replace(result, scans={"scan": scan}))]
+    assert ("energy-shifts-scan" in stems) == is_drawn
+
+
+@pytest.mark.parametrize(
+    ("keys", "x_title", "y_title", "in_root"),
+    [
+        ({"label": r"$M_\eta$ [GeV]"}, r"$M_\eta$ [GeV]", "Events / 0.01 GeV", "M_{#eta} [GeV]"),
+        ({}, r"Sum\$(e)/Length\$(e)", "Events / 0.01", "Sum$(e)/Length$(e)"),
+    ],
+)
+def test_a_spectrums_axis_has_its_label_or_its_expression(keys, x_title, y_title, in_root, ax):
+    shape = {"shape": "exponential", "slope": 1}
+    spectrum = {"variable": "Sum$(e)/Length$(e)", "range": [0, 1], "signal": shape, "background": shape}
+    channel = {"events": {"ntuple": "a.root:t", "spectrum": spectrum | keys}, "model": {"formula": "1"}}
+    title, result = look_of(ChannelSection.model_validate(channel)).variable, records.from_events()
+    plot.spectrum(replace(result, spectra={"ee": replace(result.spectra["ee"], variable=title)}), ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel(), root_label("", title)) == (x_title, y_title, in_root)
+
+
+@pytest.mark.parametrize("kind", ["profile", "contour"])
+@pytest.mark.parametrize("valid", [True, False])
+def test_a_scan_around_an_invalid_fit_says_so(kind, valid, ax):
+    study = replace(getattr(records, kind)(), valid=valid)
+    getattr(plot, kind)(study, ax)
+    for shown in str(study), study._repr_html_(), " ".join(text.get_text() for text in ax.texts):
+        assert ("NOT VALID" in shown) != valid

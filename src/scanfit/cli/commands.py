@@ -218,13 +218,13 @@ def report(options: Namespace) -> bool:
 
 
 def export(options: Namespace) -> bool:
-    from scanfit.exporting import record_to_export
+    from scanfit.exporting import record_to_export, solutions_to_export
 
     folders = {name: getattr(options, name) for name in ("hepdata", "latex", "csv", "line_shape")}
     if not any(folders.values()):
         raise InputError("say what to export: --hepdata DIR, --latex DIR, --csv DIR or --line-shape DIR")
     record = record_to_export(options.folder)
-    scanfit.export(record, **folders)
+    scanfit.export(record, solutions=solutions_to_export(options.folder, record), **folders)
     if isinstance(record, scanfit.Variations):
         sound, doubt = record.complete, "The total of the variations is incomplete"
     else:

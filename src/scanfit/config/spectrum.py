@@ -77,6 +77,7 @@ Backgrounds = Annotated[
 class SpectrumSection(Section):
     variable: str | None = key("An expression of branches, for the entries of ntuple that pass cut.")
     histogram: str | None = key("Instead of variable: a TH1 for each point, 'file.root:name_{W}'.")
+    label: str | None = key("The title of the x axis in plots; LaTeX goes between $ signs.")
     range: Range = key("The fit's range; the yield is the signal inside it.", ...)
     signal: ShapeSection = key("The shape whose yield is measured.", ...)
     background: Backgrounds = key("A shape, or a list of shapes that each have their own yield.", ...)

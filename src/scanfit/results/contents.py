@@ -66,11 +66,18 @@ def why_apart(variations: Variations, result: Result) -> str | None:
         return "they were made from other data, models or parameters than the result"
     if nominal.method != result.method:
         return f"they were made with the method {nominal.method}, and the result with {result.method}"
-    moved = any(
-        abs(result.parameters[name].value - estimate.value) > _SAME_VALUE * estimate.error
-        for name, estimate in nominal.parameters.items()
-        if not estimate.fixed
-    )
-    if moved or abs(nominal.chi2 - result.chi2) > _SAME_CHI2 or nominal.valid != result.valid:
+    if not same_minimum(nominal, result):
         return "they were made from another minimum than that of the result"
     return None
+
+
+def same_minimum(one: Result, other: Result) -> bool:
+    """Whether two fits of one analysis, by one method, ended on the same minimum."""
+    if (one.method, one.free, one.valid) != (other.method, other.free, other.valid):
+        return False
+    moved = any(
+        abs(other.parameters[name].value - estimate.value) > _SAME_VALUE * estimate.error
+        for name, estimate in one.parameters.items()
+        if not estimate.fixed
+    )
+    return not (moved or abs(one.chi2 - other.chi2) > _SAME_CHI2)

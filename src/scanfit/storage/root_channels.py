@@ -110,7 +110,7 @@ def step_entries(result: Result, name: str) -> Entries:
     if (spectra := result.spectra.get(name)) is not None:
         yield "shape_parameters", _shape_parameters(spectra)
         for point, spectrum in enumerate(spectra.points):
-            for kind, entry in _spectrum(spectrum, titles[point], root_text(spectra.variable)):
+            for kind, entry in _spectrum(spectrum, titles[point], root_label("", spectra.variable)):
                 yield f"spectra/{kind}_{point}", entry
     for point, curve in enumerate(result.efficiency_curves.get(name, ())):
         own = (titles[point], f"Radiated energy [{unit}]", "Efficiency")

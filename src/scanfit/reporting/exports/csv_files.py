@@ -8,6 +8,7 @@ from scanfit.reporting.tables.published import published_tables
 from scanfit.reporting.tables.table import Cell, Table
 from scanfit.results.fit import Result
 from scanfit.results.labels import plain_label, printable, with_unit
+from scanfit.results.studies import Solutions
 from scanfit.results.variations import Variations
 
 Field = str | float
@@ -15,7 +16,9 @@ Rows = list[list[Field]]
 _IN_WORDS = {"σ": "sigma", "χ²": "chi2", "Δ": "delta ", "1 + δ": "1 + delta"}
 
 
-def csv_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
+def csv_files(
+    result: Result, variations: Variations | None = None, solutions: Solutions | None = None
+) -> dict[str, str]:
     """A result's tables as CSV.
 
     Parameters
@@ -24,13 +27,15 @@ def csv_files(result: Result, variations: Variations | None = None) -> dict[str,
         The result of a fit.
     variations
         Its variations, if it has any.
+    solutions
+        The solutions of the same analysis, at least one, if they are to have a table.
 
     Returns
     -------
     dict
         The text of each file by its name.
     """
-    published = published_tables(result, variations, flat=True)
+    published = published_tables(result, variations, solutions, flat=True)
     tables = {stem: _rows(table) for stem, table in published.items()}
     covariances = zip(result.free, result.covariance.tolist(), strict=True)
     tables["parameter-covariance"] = [

@@ -20,7 +20,7 @@ from scanfit.reporting.exports.hepdata_format import (
     values_with_errors,
     variable,
 )
-from scanfit.reporting.exports.hepdata_tables import ERROR_LABELS, paper_tables
+from scanfit.reporting.exports.hepdata_tables import ERROR_LABELS, paper_tables, solutions_table
 from scanfit.reporting.tables.fit import NOT_VALID, remarks_on, verdict
 from scanfit.reporting.tables.point_errors import errors_by_kind, errors_by_source
 from scanfit.reporting.tables.variations import WITHOUT_VARIATIONS, errors_with_variations, incomplete
@@ -29,6 +29,7 @@ from scanfit.results.fit import Estimate, Result
 from scanfit.results.labels import printable
 from scanfit.results.names import file_stems
 from scanfit.results.points import ChannelResult, Observable, Uncertainty, covariance_of, covariance_parts
+from scanfit.results.studies import Solutions
 from scanfit.results.variations import Variations
 from scanfit.units import Units
 from scanfit.version import __version__
@@ -37,7 +38,9 @@ MOST_MATRIX_POINTS = 350  # the covariance of more points would not fit into one
 PARTS_FILE = "covariance-parts.csv"
 
 
-def hepdata_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
+def hepdata_files(
+    result: Result, variations: Variations | None = None, solutions: Solutions | None = None
+) -> dict[str, str]:
     """A result as a HEPData submission.
 
     Parameters
@@ -46,6 +49,8 @@ def hepdata_files(result: Result, variations: Variations | None = None) -> dict[
         The result of a fit.
     variations
         Its variations, if it has any.
+    solutions
+        The solutions of the same analysis, at least one, if they are to have a table.
 
     Returns
     -------
@@ -59,6 +64,8 @@ def hepdata_files(result: Result, variations: Variations | None = None) -> dict[
     documents = [{"comment": comment} | _resources(attachments)]
     files = {}
     tables = [*_channel_tables(result), *_covariance_tables(result), *_parameter_tables(result)]
+    if solutions and solutions.solutions[0].free:
+        tables.append(solutions_table(solutions, result))
     if variations:
         tables = [replace(it, description=f"{it.description} {WITHOUT_VARIATIONS}") for it in tables]
         tables += _quoted_table(variations)

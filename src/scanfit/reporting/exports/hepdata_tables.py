@@ -7,11 +7,20 @@ from collections.abc import Iterator
 from scanfit.reporting.exports.hepdata_format import DataTable, Node, value_node, values_with_errors, variable
 from scanfit.reporting.tables.paper import Column, about_the_errors, paper_columns
 from scanfit.reporting.tables.published import step_tables
+from scanfit.reporting.tables.solutions import (
+    about_the_solutions,
+    quoted_errors,
+    quoted_names,
+    solution_remarks,
+)
+from scanfit.reporting.tables.summaries import solution_name
 from scanfit.reporting.tables.table import Cell, Table
 from scanfit.reporting.tables.variations import variation_tables
+from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Result
 from scanfit.results.labels import printable
 from scanfit.results.names import file_stems
+from scanfit.results.studies import Solutions
 from scanfit.results.variations import Variations
 
 ERROR_LABELS = {"statistical": "stat", "systematic": "sys", "external": "ext"}  # HEPData's usual words
@@ -45,6 +54,26 @@ def paper_tables(result: Result, variations: Variations | None) -> Iterator[Data
             yield _as_it_is(f"{kind}-{stem}", table)
     for stem, table in variation_tables(variations).items() if variations else ():
         yield _as_it_is(stem, table)
+
+
+def solutions_table(found: Solutions, result: Result) -> DataTable:
+    """A row for each parameter. Each solution has a variable, and another for its remarks if it has any."""
+    names, dependent = quoted_names(found), []
+    for index, solution in enumerate(found.solutions):
+        head, values = solution_name(found, index).upper(), []
+        for name in names:
+            errors = quoted_errors(found, solution, name)
+            labelled = {ERROR_LABELS.get(kind, kind): error for kind, error in errors.items()}
+            values.append(value_node(estimates_of(solution)[name].value, labelled))
+        goodness = [{"name": "CHI2"} | value_node(solution.chi2), {"name": "NDF", "value": int(solution.ndf)}]
+        dependent.append(variable(head, "", values) | {"qualifiers": goodness})
+        if any(remarks := [solution_remarks(solution, name) for name in names]):
+            dependent.append(variable(f"NOTE ON {head}", "", (value_node(it or "-") for it in remarks)))
+    description = (
+        f"The solutions of the fit, with energies in {result.units.energy} and cross sections in "
+        f"{result.units.cross_section}. {about_the_solutions(found, result)}"
+    )
+    return DataTable("solutions", description, [variable("PARAMETER", "", map(value_node, names))], dependent)
 
 
 def _variable(column: Column, is_observable: bool) -> Node:

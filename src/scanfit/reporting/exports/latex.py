@@ -9,12 +9,14 @@ from scanfit.reporting.tables.published import published_tables
 from scanfit.reporting.tables.table import Cell, Table
 from scanfit.results.fit import Result
 from scanfit.results.labels import runs_of
+from scanfit.results.studies import Solutions
 from scanfit.results.variations import Variations
 
 MOST_ROWS = 30  # fit on a page of tables.tex, with their heading; a longer table is a longtable
 # Widths are estimated in digits, of which a line of tables.tex holds 164.
 _LINE_WIDTH = 155
 _GAP = 2.6  # between two columns
+_NARROW_GAP, _NARROW_TABCOLSEP = 1.3, "3pt"  # half of that, for a table that then needs no second part
 _WIDE_LETTER = 1.6  # a capital, a sign or a letter of a formula
 _POWER_WIDTH = 7  # of × 10 and its exponent
 _SHORTEST_CAVEAT_LINE = 60  # a narrow table is widened to this
@@ -23,7 +25,9 @@ _SIGNS = {None: "", "± ": r"\pm ", "≈ ": r"\approx ", "< ": "< "}
 _NUMBER = re.compile(r"([±≈<] )?([-+]?[\d.]+)(?:e([-+]?\d+))?")
 
 
-def latex_files(result: Result, variations: Variations | None = None) -> dict[str, str]:
+def latex_files(
+    result: Result, variations: Variations | None = None, solutions: Solutions | None = None
+) -> dict[str, str]:
     """A result's tables as LaTeX.
 
     Parameters
@@ -32,6 +36,8 @@ def latex_files(result: Result, variations: Variations | None = None) -> dict[st
         The result of a fit.
     variations
         Its variations, if it has any.
+    solutions
+        The solutions of the same analysis, at least one, if they are to have a table.
 
     Returns
     -------
@@ -39,7 +45,7 @@ def latex_files(result: Result, variations: Variations | None = None) -> dict[st
         The text of each file by its name: a file for each table, and the document `tables.tex`.
     """
     files, body = {}, []
-    for stem, table in published_tables(result, variations).items():
+    for stem, table in published_tables(result, variations, solutions).items():
         files[f"{stem}.tex"] = _table_file(table, result.valid)
         if table.rows:
             heading = escaped(table.title) + (f": {_cell(table.about)}" if table.about else "")
@@ -86,9 +92,12 @@ def _table_file(table: Table, valid: bool) -> str:
     preface = "% Written by scanfit. Needs the packages amsmath, booktabs and longtable.\n"
     if not table.rows:
         return f"{preface}% This table has no rows.\n"
-    return preface + "\n\\medskip\n\n".join(
-        _tabular(part, valid) for part in _parts(table.without_empty_columns())
-    )
+    table = table.without_empty_columns()
+    parts = _parts(table)
+    if len(parts) > 1 and sum(_widths(table, _NARROW_GAP)) <= _LINE_WIDTH:
+        narrow = rf"\begingroup\setlength{{\tabcolsep}}{{{_NARROW_TABCOLSEP}}}%"
+        return f"{preface}{narrow}\n{_tabular(table, valid)}\\endgroup\n"
+    return preface + "\n\\medskip\n\n".join(_tabular(part, valid) for part in parts)
 
 
 def _width(cell: Cell) -> float:
@@ -100,8 +109,8 @@ def _width(cell: Cell) -> float:
     return width + (_POWER_WIDTH if has_power else 0)
 
 
-def _widths(table: Table) -> list[float]:
-    return [_GAP + max(map(_width, column)) for column in zip(table.header, *table.rows, strict=True)]
+def _widths(table: Table, gap: float = _GAP) -> list[float]:
+    return [gap + max(map(_width, column)) for column in zip(table.header, *table.rows, strict=True)]
 
 
 def _parts(table: Table) -> list[Table]:

@@ -1,11 +1,12 @@
 """Where the errors of a fit come from: correlations, the budget, the χ² and the fitted energy shifts."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, counted
@@ -18,6 +19,11 @@ _MOST_NUMBERED = 16  # parameters, beyond which the cells have no room for numbe
 _MOST_NAMED_POINTS = 32  # whose energies fit along an axis
 _SMALLEST_SHARE = 0.5  # percent; a narrower bar cannot be seen, and needs no place in the legend
 _THINNEST_BAR = 0.1  # percent; a thinner one is hidden by its own white edge, and only takes time
+_LARGEST_REST = 5  # percent of any variance; more sources are named until the others hold no more
+_PALER_COLORS = (to_hex(tuple(0.5 + np.array(to_rgb(color)) / 2)) for color in style.COLORS)
+_BUDGET_COLORS = (*style.COLORS, *_PALER_COLORS)
+_MOST_NAMED = len(_BUDGET_COLORS) - 1  # the last colour is kept for a single other source
+_LEGEND_ROW = 0.26  # inches
 _DARK_FROM = 0.6  # the correlation from which a cell is too dark for black text
 
 
@@ -75,7 +81,9 @@ def variance_shares(result: Result) -> dict[str, dict[str, float]]:
 
 def budget_size(result: Result) -> tuple[float, float]:
     """The width and the height in inches that the plot of the budget needs."""
-    return 9.5, max(3.2, 1.2 + 0.38 * len(result.budget))
+    shares = variance_shares(result)
+    entries = len(_budget_bars(shares, result.sources)) if shares else 0
+    return 9.5, max(3.2, 1.2 + 0.38 * len(result.budget), 0.5 + _LEGEND_ROW * entries)
 
 
 def budget(result: Result, ax: Axes | None = None) -> Axes:
@@ -128,15 +136,26 @@ def _budget_bars(
     """For the largest sources, and for the rest together: label, widths, colour, and whether statistical."""
     widths = {source: np.array([row.get(source, 0) for row in shares.values()]) for source in sources}
     ranked = sorted(widths, key=lambda source: -widths[source].max())
-    named = [source for source in ranked[: len(style.COLORS)] if widths[source].max() >= _SMALLEST_SHARE]
-    named.sort(key=lambda source: KINDS.index(sources[source]))
+    count = _how_many_to_name([widths[source] for source in ranked])
+    named = sorted(ranked[:count], key=lambda source: KINDS.index(sources[source]))
     bars = [
         (style.label_text(source), widths[source], color, sources[source] == "statistical")
-        for source, color in zip(named, style.COLORS, strict=False)
+        for source, color in zip(named, _BUDGET_COLORS, strict=False)
     ]
-    if others := [widths[source] for source in ranked if source not in named]:
-        bars.append((counted(len(others), "other"), np.sum(others, axis=0), style.BAND, False))
+    if others := ranked[count:]:
+        is_statistical = all(sources[source] == "statistical" for source in others)
+        rest = np.sum([widths[source] for source in others], axis=0)
+        bars.append((counted(len(others), "other"), rest, style.BAND, is_statistical))
     return bars
+
+
+def _how_many_to_name(ranked: Sequence[Array]) -> int:
+    """`ranked` has each source's shares (parameters,), the largest source first."""
+    visible = sum(shares.max() >= _SMALLEST_SHARE for shares in ranked)
+    count = min(visible, len(style.COLORS))
+    while count < min(visible, _MOST_NAMED) and np.sum(ranked[count:], axis=0).max() > _LARGEST_REST:
+        count += 1
+    return len(ranked) if len(ranked) == count + 1 else count  # one name is as short as "1 other"
 
 
 def _row_range(ax: Axes, rows: int) -> None:

@@ -27,6 +27,7 @@ from scanfit.reporting.plots.rendering import empty_figure, rendered
 from scanfit.reporting.plots.second_core import shared_map
 from scanfit.reporting.plots.views import View, born_view, has_born_values, measured_view, processes
 from scanfit.reporting.tables.channels import chi2_parts
+from scanfit.reporting.tables.fit import SMALLEST_SHIFT
 from scanfit.results.fit import Result
 from scanfit.results.names import file_stems
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
@@ -161,7 +162,10 @@ def _fit_plans(result: Result) -> Plans:
         fill = _one_panel(partial(errors.budget, result), errors.budget_size(result))
         yield _Plan("budget", "Error budget", fill, section="budget")
     for name, stem in file_stems(result.scans).items():
-        if result.scans[name].energy_error.any():
+        scan = result.scans[name]
+        if np.any(
+            (scan.energy_error > 0) & (np.abs(scan.energy_shift) >= SMALLEST_SHIFT * scan.energy_error)
+        ):
             fill = _one_panel(partial(errors.energy_shifts, result, name))
             yield _Plan(f"energy-shifts-{stem}", f"Fitted energy shifts of {name}", fill)
 

@@ -29,6 +29,7 @@ _LOG_MARGINS, _LINEAR_MARGINS = (0.06, 0.1), (0.08, 0.14)  # below and above; th
 # Any lower, and the frame would cut its marker in half.
 _NEAR_ZERO = (0.02, 0.3)
 _SAME_CURVE = 0.01  # relative; about the width of a line, and more than a curve's grid costs
+_TOUCHING = 0.01  # of the frame; lines that are closer cannot be told apart
 
 Holding = Literal["points", "curves", "components"]
 Entries = list[tuple[Artist | tuple[Artist, ...], str]]
@@ -225,13 +226,31 @@ def _draw_components(ax: Axes, curves: Sequence[Curve]) -> Entries:
     colors = colors if len(curves) == 1 else ["dimgrey"]
     entries: Entries = []
     for name, color, dashes in zip(names, cycle(colors), cycle(style.DASHES)):
+        parts = [(curve.energy, curve.components[name]) for curve in curves if name in curve.components]
         lines = [
-            ax.plot(curve.energy, curve.components[name], color=color, linestyle=dashes, linewidth=1.3)[0]
-            for curve in curves
-            if name in curve.components
+            ax.plot(energy, _not_yet_drawn(ax, energy, value, parts[:place]), color=color, ls=dashes, lw=1.3)[
+                0
+            ]
+            for place, (energy, value) in enumerate(parts)
         ]
-        entries.append((lines[0], style.label_text(name, name)))
+        is_seen = any(np.any(_within(x, ax.get_xlim()) & _within(y, ax.get_ylim())) for x, y in parts)
+        entries.append((lines[0], style.label_text(name, name) + ("" if is_seen else " (off scale)")))
     return entries
+
+
+def _not_yet_drawn(ax: Axes, energy: Array, value: Array, earlier: Sequence[tuple[Array, Array]]) -> Array:
+    """The values, with NaN where an earlier line runs. Dashes that lie over other dashes look solid."""
+    if not earlier or len(energy) < 2:
+        return value
+    to_frame = (ax.transScale + ax.transLimits).transform
+    x, y = to_frame(np.column_stack([energy, value])).T
+    with np.errstate(all="ignore"):
+        steepness = np.hypot(1, np.gradient(y) / np.gradient(x))  # turns a vertical distance into a true one
+        for line in earlier:
+            other_x, other_y = to_frame(np.column_stack(line)).T
+            distance = np.abs(y - np.interp(x, other_x, other_y, left=np.nan, right=np.nan)) / steepness
+            value = np.where(distance < _TOUCHING, np.nan, value)
+    return value
 
 
 def _within(energy: Array, shown: Range) -> Mask:

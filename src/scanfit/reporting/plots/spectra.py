@@ -1,5 +1,6 @@
 """The spectrum of each point: its events, the fitted signal and background, and the pulls."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,7 @@ from scanfit.results.spectra import PointSpectrum
 
 _POOR_FIT = 1e-3  # a p-value below this is written in red
 _HEADROOM = 1.45  # keeps the highest point clear of the text above it
+_UNIT = re.compile(r" \[([kMGT]?eV[^\[\]]*)\]$")  # at the end of a label, as in "M [GeV/$c^2$]"
 _LOOKS: Looks = {
     "bars": {"color": "black", "linewidth": 0.7},
     "data": {"color": "black", "marker": "o", "markersize": 2.5, "linestyle": "none", "label": "Data"},
@@ -93,8 +95,11 @@ def fill_figure(figure: Figure, result: Result, name: str, points: Sequence[int]
 def _axis_titles(result: Result, name: str, points: Sequence[int]) -> tuple[str, str]:
     spectra = result.spectra[name]
     widths = np.concatenate([spectra.points[point].high - spectra.points[point].low for point in points])
-    per = plain(widths[0], 3) if np.allclose(widths, widths[0], rtol=1e-6, atol=0) else "bin"
-    return style.label_text(spectra.variable or "Fitted variable"), f"Events / {per}"
+    title, y_title = spectra.variable or "Fitted variable", "Events / bin"
+    if np.allclose(widths, widths[0], rtol=1e-6, atol=0):
+        unit = _UNIT.search(title)
+        y_title = f"Events / {plain(widths[0], 3)}" + (f" {unit[1]}" if unit else "")
+    return style.label_text(title, title), style.label_text(y_title, y_title)
 
 
 def _panel(result: Result, name: str, point: int) -> Panel:

@@ -64,6 +64,7 @@ def profile(study: Profile, ax: Axes | None = None) -> Axes:
     _name_axis(ax, "x", style.label_text(study.parameter, study.label))
     ax.set_title(style.label_text(study.method), loc="right", fontsize="small")
     ax.legend(loc="best", frameon=True, edgecolor="none", framealpha=0.9)
+    style.mark_invalid(ax, study.valid)
     return ax
 
 
@@ -110,6 +111,7 @@ def contour(study: Contour, ax: Axes | None = None) -> Axes:
         _name_axis(ax, axis, style.label_text(name, label))
     ax.set_title(style.label_text(study.method), loc="right", fontsize="small")
     ax.legend(handles=handles, loc="best", frameon=False)
+    style.mark_invalid(ax, study.valid)
     return ax
 
 

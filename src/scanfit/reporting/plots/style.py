@@ -86,6 +86,8 @@ def label_text(name: str, label: str | None = None) -> str:
             pass
         else:
             return text
+    if label:
+        text = text.replace(r"\$", "$")
     if len(text) > LONGEST_TEXT:
         text = f"{text[: LONGEST_TEXT // 2]}…{text[-LONGEST_TEXT // 2 + 1 :]}"
     return text.replace("$", r"\$")

@@ -140,13 +140,15 @@ def _profile(profile: Profile) -> Summary:
     if profile.significance is not None:
         rows.append([Cell("Significance"), Cell(f"{fixed(profile.significance, 1)} σ", profile.significance)])
     table = Table("", [Cell("Quantity"), Cell(profile.parameter, label=profile.label)], rows)
-    return Summary(f"Profile of {profile.parameter}", _scan_verdict(profile), [table], profile.warnings)
+    title = f"Profile of {profile.parameter}"
+    return Summary(title, _scan_verdict(profile), [table], profile.warnings, profile.valid)
 
 
 def _scan_verdict(study: Profile | Contour) -> str:
     failed = sum(map(math.isnan, study.delta_chi2.flat))
     fits = counted(study.delta_chi2.size, "fit") + (f", of which {failed} failed" if failed else "")
-    return f"Method {study.method}, χ² = {fixed(study.chi2, 2)} at the best fit; {fits}."
+    verdict = f"Method {study.method}, χ² = {fixed(study.chi2, 2)} at the best fit; {fits}."
+    return verdict if study.valid else f"{fit_tables.NOT_VALID} {verdict}"
 
 
 def _contour(contour: Contour) -> Summary:
@@ -162,7 +164,7 @@ def _contour(contour: Contour) -> Summary:
         "", [*cells("Region", "Δχ²"), *names], rows, "Each range is the furthest that the lines reach."
     )
     title = f"Contours of {' and '.join(contour.parameters)}"
-    return Summary(title, _scan_verdict(contour), [table], contour.warnings)
+    return Summary(title, _scan_verdict(contour), [table], contour.warnings, contour.valid)
 
 
 def _extent(reach: list[float], first: float, last: float) -> Cell:
