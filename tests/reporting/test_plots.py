@@ -367,3 +367,14 @@ def test_a_scan_around_an_invalid_fit_says_so(kind, valid, ax):
     getattr(plot, kind)(study, ax)
     for shown in str(study), study._repr_html_(), " ".join(text.get_text() for text in ax.texts):
         assert ("NOT VALID" in shown) != valid
+
+
+@pytest.mark.parametrize(("factor", "colors"), [(1.02, 1), (1.5, 2)])
+def test_no_scans_curve_hides_under_that_of_another(factor, colors, ax):
+    result = records.two_scans()
+    curve = replace(result.curves["early"], components={})
+    curves = {"early": curve, "late": replace(curve, value=factor * curve.value)}
+    plot.process(replace(result, curves=curves), "early", ax, scale="log")
+    assert (
+        len({line.get_color() for line in ax.lines if len(line.get_xdata()) == len(curve.energy)}) == colors
+    )

@@ -8,8 +8,8 @@ import pytest
 import records
 import yaml
 from hepdata_validator.full_submission_validator import FullSubmissionValidator
-from scanfit.cli import main
 
+from scanfit.cli import main
 from scanfit.errors import InputError
 from scanfit.exporting import export
 

@@ -199,7 +199,7 @@ def chi2_shares(result: Result, ax: Axes | None = None) -> Axes:
     ax.axvline(0, color="black", linewidth=0.8)
     style.name_ticks(ax, "y", names)
     _row_range(ax, len(names))
-    ax.set_xlabel(f"Share of χ² = {fixed(result.chi2, 1)}")
+    ax.set_xlabel(f"Share of χ² = {fixed(result.chi2, 1)}", loc="center")  # clear of a power of ten
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     style.mark_invalid(ax, result.valid)
     return ax

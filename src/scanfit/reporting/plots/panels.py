@@ -28,10 +28,10 @@ _LOG_MARGINS, _LINEAR_MARGINS = (0.06, 0.1), (0.08, 0.14)  # below and above; th
 # A linear scale starts at zero if the lowest point lies in this part of its height.
 # Any lower, and the frame would cut its marker in half.
 _NEAR_ZERO = (0.02, 0.3)
-_SAME_CURVE = 0.01  # relative; about the width of a line, and more than a curve's grid costs
-_TOUCHING = 0.01  # of the frame; lines that are closer cannot be told apart
+_LINE_WIDTH = 0.006  # of the frame; of two lines that are closer, one hides the other
 
 Holding = Literal["points", "curves", "components"]
+Line = tuple[Array, Array]  # energies and values
 Entries = list[tuple[Artist | tuple[Artist, ...], str]]
 
 
@@ -85,7 +85,7 @@ def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, holding: Holdin
         data: Entries = [(draw_points(ax, series.points), series.name)]
         return [*data, *_draw_model(ax, series, shown, style.RED, view.model), *_draw_components(ax, curves)]
     entries: Entries = []
-    one_curve = all(_coincide(*pair) for pair in combinations(curves, 2))
+    one_curve = all(_coincide(ax, *pair) for pair in combinations(curves, 2))
     for series in view.series:
         entries.append((draw_points(ax, series.points), series.name))
         _draw_model(
@@ -95,10 +95,22 @@ def draw_view(ax: Axes, view: View, shown: Range, scale: str, *, holding: Holdin
     return [*entries, *_draw_components(ax, curves)]
 
 
-def _coincide(one: Curve, other: Curve) -> bool:
+def _coincide(ax: Axes, one: Curve, other: Curve) -> bool:
     """Whether two curves look like one wherever both are drawn."""
-    at_same_energies = np.interp(one.energy, other.energy, other.value, left=np.nan, right=np.nan)
-    return not np.any(np.abs(at_same_energies - one.value) > _SAME_CURVE * np.abs(one.value))
+    distance = _distance(ax, (one.energy, one.value), (other.energy, other.value))
+    return not np.any((distance > _LINE_WIDTH) & _within(one.energy, ax.get_xlim()))
+
+
+def _distance(ax: Axes, line: Line, other: Line) -> Array:
+    """How far each vertex of a line lies from another line, as a share of the frame. NaN beyond its ends."""
+    if min(len(line[0]), len(other[0])) < 2:
+        return np.full(len(line[0]), np.nan)
+    to_frame = (ax.transScale + ax.transLimits).transform
+    (x, y), (other_x, other_y) = (to_frame(np.column_stack(it)).T for it in (line, other))
+    with np.errstate(all="ignore"):
+        vertical = np.abs(y - np.interp(x, other_x, other_y, left=np.nan, right=np.nan))
+        distance: Array = vertical / np.hypot(1, np.gradient(y) / np.gradient(x))
+    return distance
 
 
 def draw_legend(ax: Axes, entries: Entries, **look: Any) -> None:
@@ -238,19 +250,10 @@ def _draw_components(ax: Axes, curves: Sequence[Curve]) -> Entries:
     return entries
 
 
-def _not_yet_drawn(ax: Axes, energy: Array, value: Array, earlier: Sequence[tuple[Array, Array]]) -> Array:
+def _not_yet_drawn(ax: Axes, energy: Array, value: Array, earlier: Sequence[Line]) -> Array:
     """The values, with NaN where an earlier line runs. Dashes that lie over other dashes look solid."""
-    if not earlier or len(energy) < 2:
-        return value
-    to_frame = (ax.transScale + ax.transLimits).transform
-    x, y = to_frame(np.column_stack([energy, value])).T
-    with np.errstate(all="ignore"):
-        steepness = np.hypot(1, np.gradient(y) / np.gradient(x))  # turns a vertical distance into a true one
-        for line in earlier:
-            other_x, other_y = to_frame(np.column_stack(line)).T
-            distance = np.abs(y - np.interp(x, other_x, other_y, left=np.nan, right=np.nan)) / steepness
-            value = np.where(distance < _TOUCHING, np.nan, value)
-    return value
+    is_covered = [_distance(ax, (energy, value), line) < 2 * _LINE_WIDTH for line in earlier]
+    return np.where(np.any(is_covered, axis=0), np.nan, value)
 
 
 def _within(energy: Array, shown: Range) -> Mask:
