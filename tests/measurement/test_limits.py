@@ -144,3 +144,13 @@ def test_a_yield_over_a_background_of_zero(error):
     background = {"value": [0, 0], "error": [0, error], "kind": "statistical"}
     channel = channel_with(events={"value": [6, 5], "error": 2}, background=background)
     assert_allclose(channel.significance, [3, 5 / np.hypot(2, error)])
+
+
+@pytest.mark.parametrize(("background", "error"), [(0.5, 2.0), (1.0, 1.0), (3.0, 0.5)])
+def test_no_event_over_an_uncertain_background(background, error):
+    intervals = CountOverBackground.known(np.zeros(1), np.array([background])).intervals
+    signals = np.linspace(0, 40, 8001)
+    # ∫ exp(−mean) Gauss(mean; signal + background, error) over the means above 0
+    likelihood = np.exp(-signals) * stats.norm.cdf((signals + background) / error - error)
+    found = folded_limit(intervals, np.array([[error]]), np.zeros((1, 1)))
+    assert found[0] == pytest.approx(upper_limit(signals, likelihood), rel=1e-3)

@@ -156,7 +156,7 @@ def _values(slot: Slot, request: "CountRequest", counts: "Counts", generated: Va
     if generated is None:
         total, total_squared = by_row(counts.total), by_row(counts.total_squared)
     else:
-        total = total_squared = generated.values
+        total = total_squared = np.where(needed, generated.values, np.nan)
     with about(slot.key):
         require(total > 0, total, needed, "is the sum over all entries, so there is no efficiency")
         ratio = passed / total

@@ -10,7 +10,7 @@ from scanfit.spectra.intervals import CREDIBILITY
 LARGEST_RELATIVE_ERROR = 0.35
 # The smearing is followed for this many standard deviations, but no further than to this share of the scale.
 REACH, SMALLEST_SCALE = 5.0, 0.2
-NEGLIGIBLE_RISE = 60.0
+NEGLIGIBLE_RISE, HALVINGS = 60.0, 10
 YIELD_NODES, SIGNAL_NODES = 201, 301
 # Denser at the low end, since the range is drawn out by a long tail.
 _SIGNAL_GRID = np.linspace(0, 1, SIGNAL_NODES) ** 2
@@ -46,10 +46,17 @@ def folded_limit(intervals: Intervals, constant: Array, per_event: Array) -> Arr
 
 
 def _lowest_possible(intervals: Intervals, yields: Array) -> Array:
-    """The first of each point's `yields` (nodes, points) at which the likelihood is not negligible."""
+    """Where, among each point's `yields` (nodes, points), the likelihood begins not to be negligible."""
     rises = np.nan_to_num(intervals.rise(yields), nan=np.inf)
-    matters = rises < rises.min(axis=0) + NEGLIGIBLE_RISE
-    lowest: Array = yields[np.argmax(matters, axis=0), np.arange(yields.shape[1])]
+    level, points = rises.min(axis=0) + NEGLIGIBLE_RISE, np.arange(yields.shape[1])
+    first = np.argmax(rises < level, axis=0)
+    outside, inside = yields[np.maximum(first - 1, 0), points], yields[first, points]
+    # For a count of 0 the likelihood is highest right at its wall, so the wall has to be found closely.
+    for _ in range(HALVINGS):
+        middle = (outside + inside) / 2
+        matters = intervals.rise(middle) < level
+        outside, inside = np.where(matters, outside, middle), np.where(matters, middle, inside)
+    lowest: Array = inside
     return lowest
 
 
