@@ -13,6 +13,7 @@ from scipy import stats
 import scanfit
 from scanfit.cli import main
 from scanfit.reduction.store import plain
+from scanfit.reporting.tables.paper import paper_columns
 
 
 def nested(changes):
@@ -289,9 +290,11 @@ def test_another_vacuum_factor_moves_the_bare_cross_section():
     settings = changed(given("k", [1.0, 1.1], np.full(2, 0.1), {"k": 1}), {"channels.c.vacuum_factor": 1.05})
     found = vary(settings, {"table": {"set": nested({"channels.c.vacuum_factor": 1.06})}})
     assert found.total["k"] == pytest.approx(0, abs=1e-6)
-    assert_allclose(
-        found.variations["table"].point_shifts["c"] / 1.05, np.array([1.0, 1.1]) * (1 / 1.06 - 1 / 1.05)
-    )
+    assert_allclose(found.point_total["c"], 0)
+    moved = np.array([1.0, 1.1]) * (1 / 1.06 - 1 / 1.05)
+    assert_allclose(found.variations["table"].bare_shifts["c"], moved)
+    dressed, bare = paper_columns(found.nominal, "c", found)[-2:]
+    assert_allclose([dressed.errors["systematic"][0], bare.errors["systematic"][0]], [[0, 0], -moved])
 
 
 def test_a_lone_state_has_no_solution_to_leave():

@@ -66,6 +66,8 @@ def _kept_spectrum(
 ) -> dict[str, Any]:
     """With histograms in place of its ntuples, so that its shapes can still be changed."""
     numbers = tables.new_column(slot.owner, "point", np.cumsum(slot.points.needed).astype(float))
+    if "variable" in spectrum:
+        spectrum.setdefault("label", spectrum["variable"])
     backgrounds = spectrum["background"]
     shapes = [spectrum["signal"], *(backgrounds if isinstance(backgrounds, list) else [backgrounds])]
     for section, histograms in zip([spectrum, *shapes], [read.histograms, *read.templates], strict=True):

@@ -1,8 +1,8 @@
 """The result of refitting an analysis with one thing changed at a time."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -38,6 +38,9 @@ class Variation:
         the extra parameters, how many they are, and their significance in standard deviations.
     warnings : tuple of str
         Those of the varied fit that the nominal fit does not have.
+    bare_shifts : mapping of channel to array
+        As `point_shifts`, for the bare cross section of each channel that has a `vacuum_factor`. For a
+        channel that is not listed, they are its `point_shifts` over the nominal factor.
     """
 
     group: str
@@ -52,6 +55,7 @@ class Variation:
     delta_ndf: int | None
     significance: float | None
     warnings: tuple[str, ...]
+    bare_shifts: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def gives_only_significance(self) -> bool:
@@ -112,14 +116,33 @@ class Variations(Study):
     @property
     def point_total(self) -> dict[str, Array]:
         """For each channel: the same total for each point's Born cross section."""
-        totals = {}
-        for name, channel in self.nominal.channels.items():
-            variance = np.zeros(len(channel.energy))
-            for members in self._members().values():
-                shifts = [it.point_shifts[name] for it in members if name in it.point_shifts]
-                variance += np.max(np.nan_to_num([0 * variance, *shifts]) ** 2, axis=0)
-            totals[name] = np.sqrt(variance)
-        return totals
+        return {
+            name: self._total_at_points(name, lambda it: it.point_shifts) for name in self.nominal.channels
+        }
+
+    @property
+    def bare_total(self) -> dict[str, Array]:
+        """For each channel with a `vacuum_factor`: the same for each point's bare cross section."""
+        factors = {
+            name: it.vacuum_factor
+            for name, it in self.nominal.channels.items()
+            if it.vacuum_factor is not None
+        }
+
+        def shifts_of(variation: Variation) -> dict[str, Array]:
+            dressed = {
+                name: it / factors[name] for name, it in variation.point_shifts.items() if name in factors
+            }
+            return {**dressed, **variation.bare_shifts}
+
+        return {name: self._total_at_points(name, shifts_of) for name in factors}
+
+    def _total_at_points(self, channel: str, shifts_of: Callable[[Variation], Mapping[str, Array]]) -> Array:
+        variance = np.zeros(len(self.nominal.channels[channel].energy))
+        for members in self._members().values():
+            shifts = [shifts_of(it)[channel] for it in members if channel in shifts_of(it)]
+            variance += np.max(np.nan_to_num([0 * variance, *shifts]) ** 2, axis=0)
+        return np.sqrt(variance)
 
     def _members(self) -> dict[str, list[Variation]]:
         members: dict[str, list[Variation]] = {}

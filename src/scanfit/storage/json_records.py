@@ -142,7 +142,9 @@ def _completed(record: object, fields: dict[str, Any]) -> dict[str, Any]:
     elif isinstance(record, Toys):
         derived = {"toys": record.toys, "failed": record.failed, "parameters": record.parameters}
     elif isinstance(record, Variations):
-        derived = {key: getattr(record, key) for key in ("groups", "total", "complete", "point_total")}
+        derived = {
+            key: getattr(record, key) for key in ("groups", "total", "complete", "point_total", "bare_total")
+        }
     elif isinstance(record, Solutions):
         for rank, solution in enumerate(fields["solutions"]):
             solution["local_minimum"] = rank >= record.equally_good
@@ -248,7 +250,7 @@ def _misfit(record: object) -> str | None:
         fits = {
             f"point_shifts of {name}": channel in channels and len(shifts) == len(channels[channel].rows)
             for name, variation in record.variations.items()
-            for channel, shifts in variation.point_shifts.items()
+            for channel, shifts in [*variation.point_shifts.items(), *variation.bare_shifts.items()]
         }
     elif isinstance(record, Spectra):
         fits = {name: len(it.values) == len(record.points) for name, it in record.parameters.items()}

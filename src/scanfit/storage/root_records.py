@@ -271,9 +271,10 @@ def _variations(study: Variations) -> Entries:
     yield "groups", Tree(f"Error from each group{mark}", _with_columns({"name": list(groups)}, {"": errors}))
     total = {"name": list(study.total), "error": _numbers(study.total.values())}
     yield "total", Tree(f"Error from all variations{mark}", total)
-    point_total = study.point_total
+    point_total, bare_total = study.point_total, study.bare_total
     for name, key in root_keys(study.nominal.channels).items():
         points = {"energy": study.nominal.channels[name].energy, "error": point_total[name]}
+        points |= {"bare_error": bare_total[name]} if name in bare_total else {}
         yield (
             f"point_total/{key}",
             Tree(f"Error of each Born value from all variations{mark}", points),

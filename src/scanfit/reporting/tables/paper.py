@@ -100,17 +100,21 @@ def _cross_sections(result: Result, name: str, variations: Variations | None) ->
         role, head, values = "born", f"Born {head}", channel.born_cross_section
         divisor = np.where(channel.correction != 0, np.abs(channel.correction), np.nan)
         errors = {kind: error / divisor for kind, error in errors.items()}
-    if variations:
-        of_the_fit = errors.get("systematic", np.zeros((2, len(values))))
-        errors["systematic"] = np.hypot(of_the_fit, variations.point_total[name])
-        errors = {kind: errors[kind] for kind in KINDS if kind in errors}
+    with_variations = _with_variations(errors, variations.point_total[name]) if variations else errors
     if channel.vacuum_factor is None or channel.bare_cross_section is None:
-        return [Column(role, head, quantity.unit, values, errors)]
+        return [Column(role, head, quantity.unit, values, with_variations)]
     bare_errors = {kind: error / channel.vacuum_factor for kind, error in errors.items()}
+    if variations:
+        bare_errors = _with_variations(bare_errors, variations.bare_total[name])
     return [
-        Column(role, f"Dressed {quantity.label}", quantity.unit, values, errors),
+        Column(role, f"Dressed {quantity.label}", quantity.unit, values, with_variations),
         Column("bare", f"Bare {quantity.label}", quantity.unit, channel.bare_cross_section, bare_errors),
     ]
+
+
+def _with_variations(errors: Errors, total: Array) -> Errors:
+    errors = errors | {"systematic": np.hypot(errors.get("systematic", np.zeros((2, len(total)))), total)}
+    return {kind: errors[kind] for kind in KINDS if kind in errors}
 
 
 def _following_the_yield(result: Result, name: str) -> Array | None:

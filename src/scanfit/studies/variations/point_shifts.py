@@ -1,7 +1,7 @@
 """How far a variation moves the Born cross section of each point."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,13 +34,21 @@ def point_shifts(nominal: Mapping[str, BornPoints], varied: Mapping[str, BornPoi
     return {name: _shifts(points, varied[name]) for name, points in nominal.items() if name in varied}
 
 
+def bare_shifts(nominal: Mapping[str, BornPoints], varied: Mapping[str, BornPoints]) -> dict[str, Array]:
+    """The same for the bare cross sections, in the channels that have them in the nominal fit."""
+    with_factor = {name: _bare(it) for name, it in nominal.items() if it.vacuum_factor is not None}
+    return point_shifts(with_factor, {name: _bare(it) for name, it in varied.items()})
+
+
+def _bare(points: BornPoints) -> BornPoints:
+    return (
+        points if points.vacuum_factor is None else replace(points, born=points.born / points.vacuum_factor)
+    )
+
+
 def _shifts(nominal: BornPoints, varied: BornPoints) -> Array:
     partner = _partners(nominal, varied)
-    born = varied.born[partner]
-    if nominal.vacuum_factor is not None and varied.vacuum_factor is not None:
-        # Divided by the nominal factor, the shift is then that of the bare cross section.
-        born = born * nominal.vacuum_factor / varied.vacuum_factor[partner]
-    return np.where(partner >= 0, born - nominal.born, np.nan)
+    return np.where(partner >= 0, varied.born[partner] - nominal.born, np.nan)
 
 
 def _partners(nominal: BornPoints, varied: BornPoints) -> Indices:

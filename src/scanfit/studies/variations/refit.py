@@ -20,7 +20,7 @@ from scanfit.results.fit import Result
 from scanfit.results.variations import Variation
 from scanfit.studies.solutions.identity import MERGED, same_solution
 from scanfit.studies.solutions.mirrors import mirror_images
-from scanfit.studies.variations.point_shifts import BornPoints, born_points, point_shifts
+from scanfit.studies.variations.point_shifts import BornPoints, bare_shifts, born_points, point_shifts
 
 # To keep a fit on its solution, the parameters are tied to the nominal ones within so many errors, in turn.
 LEASHES = (0.3, 1.0, 3.0)
@@ -152,5 +152,6 @@ def _with_shifts(
         chi2=result.chi2,
         shifts=shifts,
         point_shifts=point_shifts(nominal.points, born_points(result)),
+        bare_shifts=bare_shifts(nominal.points, born_points(result)),
         warnings=result.warnings,
     )
