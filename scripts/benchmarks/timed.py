@@ -1,5 +1,6 @@
 """Times one piece of work in a process of its own, with whichever scanfit the PYTHONPATH leads to.
 
+It takes CPU time, since the two sides of a row do not run in the same moment.
 The one argument is a pickled job; see `against_release.timed`. The last line printed is the answer, in JSON.
 """
 
@@ -23,9 +24,9 @@ def main(analysis: Path | dict, work: str, repeats: int, save_in: Path | None) -
     loaded = scanfit.load(analysis) if isinstance(analysis, Path) else scanfit.Analysis(analysis)
     seconds = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         outcome = getattr(loaded, work)()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(time.process_time() - start)
     if save_in is not None:
         outcome.save(save_in)
     results = outcome.solutions[: outcome.equally_good] if work == "solutions" else [outcome]
