@@ -9,11 +9,12 @@ import numpy as np
 
 from scanfit.results.check import Check
 from scanfit.results.fit import Estimate, Provenance, Result
-from scanfit.results.points import ChannelResult, Curve, Nuisance, Observable, ScanResult, Uncertainty
+from scanfit.results.points import ChannelResult, Curve, Nuisance, Observable, ScanResult
 from scanfit.results.radiation import BornShape, EfficiencyBins, EfficiencyCurve
 from scanfit.results.spectra import PointSpectrum, ShapeParameter, Spectra
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Toys
 from scanfit.results.variations import Variation, Variations
+from scanfit.uncertainty import Uncertainty
 from scanfit.units import Units
 
 ENERGIES = (3097.0, 3050.0, 3090.0, 3095.5, 3096.3, 3097.0, 3098.1, 3099.4, 3105.0, 3120.0)

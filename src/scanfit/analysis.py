@@ -14,7 +14,7 @@ from scanfit.fitting.function import CostFunction
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.outcome import summary
 from scanfit.loading.assembly import Assembled, Origin, assemble
-from scanfit.loading.variations import LoadedVariation, assemble_with_variations
+from scanfit.loading.variations.loaded import LoadedVariation, assemble_with_variations
 from scanfit.parallel import Executor, Progress, Serial, no_progress, open_executor
 from scanfit.progress import show_progress
 from scanfit.readers.decoding import read_text

@@ -15,9 +15,9 @@ from scanfit.config.schema import UnitsSection
 from scanfit.config.section import Section
 from scanfit.config.validation import validate
 from scanfit.errors import InputError
-from scanfit.loading.definitions import read_definitions
-from scanfit.loading.functions import Functions
-from scanfit.loading.models import component_specs
+from scanfit.loading.models.components import component_specs
+from scanfit.loading.models.definitions import read_definitions
+from scanfit.loading.models.functions import Functions
 from scanfit.models import Evaluator, Model
 from scanfit.readers.inputs import Inputs
 from scanfit.units import Units

@@ -10,7 +10,7 @@ from analyses import ENERGIES, PEAK, UNITS, changed, counted, errors_of, given, 
 import scanfit
 from scanfit import physics
 from scanfit.errors import InputError
-from scanfit.loading.definitions import evaluate_at_points
+from scanfit.loading.models.definitions import evaluate_at_points
 from scanfit.models import vocabulary
 
 DEFINED = {

@@ -6,7 +6,7 @@ import pytest
 
 from scanfit import InputError
 from scanfit.config.variations import VariationSection
-from scanfit.loading.edits import varied_settings
+from scanfit.loading.variations.edits import varied_settings
 
 
 def edited(settings, variation):

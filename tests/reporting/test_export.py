@@ -19,7 +19,7 @@ from scanfit.readers.inputs import Inputs
 from scanfit.reporting.exports import hepdata, hepdata_format
 from scanfit.reporting.exports.latex_text import typeset
 from scanfit.results.labels import parse_math
-from scanfit.results.points import Uncertainty
+from scanfit.uncertainty import Uncertainty
 
 
 def rows(path):

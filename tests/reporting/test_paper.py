@@ -20,8 +20,8 @@ from scanfit.reporting.tables.number_cells import measured_cell
 from scanfit.reporting.tables.paper import paper_columns, paper_table
 from scanfit.reporting.tables.published import step_tables
 from scanfit.results.fit import Result
-from scanfit.results.points import Uncertainty
 from scanfit.results.variations import Variations
+from scanfit.uncertainty import Uncertainty
 
 ORDER = np.argsort(records.ENERGIES, kind="stable")
 

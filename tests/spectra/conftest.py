@@ -8,8 +8,8 @@ import pytest
 from scanfit.config.quantities import Quantity
 from scanfit.config.spectrum import SpectrumSection
 from scanfit.config.validation import validate
-from scanfit.loading.spectra import SpectrumPlan
-from scanfit.loading.table_rows import TableRows
+from scanfit.loading.spectra.plan import SpectrumPlan
+from scanfit.loading.tables.rows import TableRows
 from scanfit.readers.inputs import Inputs
 
 PEAK = {

@@ -7,9 +7,9 @@ import numpy as np
 
 from scanfit.arrays import Array, Indices
 from scanfit.cost.differences import derivatives_along
+from scanfit.cost.efficiency_curves import Efficiencies, SelectedModel, origin_of
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.periods import Periods
-from scanfit.cost.selection import Efficiencies, SelectedModel, origin_of
 from scanfit.errors import ModelError, Warn
 from scanfit.measurement.layout import Layout
 from scanfit.models import ComponentSpec, Evaluator, Model

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scanfit.arrays import Array, Mask
-from scanfit.cost.selection import origin_of
+from scanfit.cost.efficiency_curves import origin_of
 from scanfit.fitting.problem import Problem
 from scanfit.measurement.measurement import Measurement
 from scanfit.measurement.renewal import Fraction, with_fractions

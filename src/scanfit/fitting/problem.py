@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from scanfit.arrays import Array
+from scanfit.cost.efficiency_curves import Efficiencies
 from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import ChannelModel
-from scanfit.cost.selection import Efficiencies
 from scanfit.measurement.measurement import Measurement
 from scanfit.results.fit import Provenance
 from scanfit.results.points import Observable

@@ -12,27 +12,27 @@ from scanfit.config.escapes import lost_backslashes
 from scanfit.config.schema import AnalysisFile
 from scanfit.config.validation import validate
 from scanfit.cost.covariance import SingularError
+from scanfit.cost.efficiency_curves import Efficiencies, origin_of
 from scanfit.cost.prediction import ChannelModel
-from scanfit.cost.selection import Efficiencies, origin_of
 from scanfit.cost.singularity import explain_singularity
 from scanfit.errors import InputError, ModelError, about
 from scanfit.fitting.methods import Fitter
 from scanfit.fitting.problem import Problem
-from scanfit.loading.definitions import check_names, read_definitions
-from scanfit.loading.efficiency_curves import Radiation
-from scanfit.loading.functions import Functions
+from scanfit.loading.efficiency.curves import Radiation
 from scanfit.loading.looks import look_of
 from scanfit.loading.measuring import Quantities, build_measurement
-from scanfit.loading.model_columns import model_columns
-from scanfit.loading.models import component_specs
-from scanfit.loading.parameters import hold_unused, read_parameters
+from scanfit.loading.models.columns import model_columns
+from scanfit.loading.models.components import component_specs
+from scanfit.loading.models.definitions import check_names, read_definitions
+from scanfit.loading.models.functions import Functions
+from scanfit.loading.models.parameters import hold_unused, read_parameters
 from scanfit.loading.provenance import fingerprint, versions
-from scanfit.loading.quantities import Slot
-from scanfit.loading.reading import QuantityReading, count
-from scanfit.loading.selection import Selection, find_rows
+from scanfit.loading.quantities.measured import Slot
+from scanfit.loading.quantities.reading import QuantityReading, count
+from scanfit.loading.quantities.systematics import Systematic, read_systematic
+from scanfit.loading.quantities.vacuum_factors import read_vacuum_factor
 from scanfit.loading.suspicions import distant_masses, doubtful_models, other_energies, reordered_tables
-from scanfit.loading.systematics import Systematic, read_systematic
-from scanfit.loading.vacuum_factors import read_vacuum_factor
+from scanfit.loading.tables.selection import Selection, find_rows
 from scanfit.measurement.measurement import Measurement
 from scanfit.models import Model, Vocabulary
 from scanfit.parallel import Executor, Progress

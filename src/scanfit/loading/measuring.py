@@ -9,9 +9,9 @@ from scanfit.arrays import Array
 from scanfit.config.schema import AnalysisFile
 from scanfit.errors import InputError, Warn
 from scanfit.loading.observations import observation_of
-from scanfit.loading.quantities import Measured
-from scanfit.loading.selection import Selection
-from scanfit.loading.systematics import Size, Systematic
+from scanfit.loading.quantities.measured import Measured
+from scanfit.loading.quantities.systematics import Size, Systematic
+from scanfit.loading.tables.selection import Selection
 from scanfit.measurement import correlations
 from scanfit.measurement.layout import Layout
 from scanfit.measurement.luminosity import without_luminosity

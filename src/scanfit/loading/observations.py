@@ -4,7 +4,7 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError, Warn
-from scanfit.loading.quantities import Measured
+from scanfit.loading.quantities.measured import Measured
 from scanfit.measurement.observations.base import Observation
 from scanfit.measurement.observations.counts import Counts
 from scanfit.measurement.observations.fitted import FittedYields

@@ -9,9 +9,9 @@ from importlib.metadata import version
 import numpy as np
 
 from scanfit.config.schema import AnalysisFile
+from scanfit.cost.efficiency_curves import Efficiencies
 from scanfit.cost.prediction import ChannelModel
-from scanfit.cost.selection import Efficiencies
-from scanfit.loading.model_fingerprint import described_models
+from scanfit.loading.models.fingerprint import described_models
 from scanfit.measurement.measurement import Measurement
 from scanfit.measurement.observations.two_sided import TwoSidedValues
 from scanfit.models import Vocabulary

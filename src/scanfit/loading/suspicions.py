@@ -12,7 +12,7 @@ from scanfit.cost.parameters import Parameters
 from scanfit.cost.prediction import ChannelModel
 from scanfit.errors import InputError
 from scanfit.loading.measuring import Quantities
-from scanfit.loading.selection import Selection
+from scanfit.loading.tables.selection import Selection
 from scanfit.measurement.layout import Layout
 from scanfit.models.doubts import doubts
 

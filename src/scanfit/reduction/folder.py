@@ -15,7 +15,7 @@ import tomli_w
 from scanfit.config.validation import parse_toml
 from scanfit.errors import InputError, ScanfitError
 from scanfit.loading.assembly import Assembled, Origin
-from scanfit.loading.variations import LoadedVariation, assemble_with_variations
+from scanfit.loading.variations.loaded import LoadedVariation, assemble_with_variations
 from scanfit.parallel import Serial, no_progress
 from scanfit.reduction.settings import reduced_settings
 from scanfit.reduction.store import Store

@@ -7,7 +7,7 @@ import numpy as np
 
 from scanfit.arrays import Array, Mask
 from scanfit.config.quantities import SidesSection
-from scanfit.loading.quantities import Measured, Slot
+from scanfit.loading.quantities.measured import Measured, Slot
 from scanfit.readers.inputs import is_object_reference
 from scanfit.readers.reading import Reading
 from scanfit.reduction.store import Store
@@ -15,8 +15,8 @@ from scanfit.reduction.tables import Tables
 from scanfit.storage.root_objects import Look, graph
 
 if TYPE_CHECKING:
-    from scanfit.loading.efficiency_curves import ReadCurves
-    from scanfit.loading.spectra import ReadSpectrum
+    from scanfit.loading.efficiency.curves import ReadCurves
+    from scanfit.loading.spectra.plan import ReadSpectrum
     from scanfit.spectra import Histogram
 
 

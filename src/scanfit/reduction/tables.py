@@ -9,7 +9,7 @@ import numpy as np
 
 from scanfit.arrays import Array
 from scanfit.errors import InputError
-from scanfit.loading.selection import Selection
+from scanfit.loading.tables.selection import Selection
 from scanfit.readers.table import Table
 from scanfit.reduction.store import Store, plain
 from scanfit.storage.root_bytes import Tree

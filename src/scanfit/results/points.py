@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from scanfit.arrays import Array, Indices
-from scanfit.uncertainty import Uncertainty as Uncertainty
-from scanfit.uncertainty import covariance_matrix, with_energy_term
+from scanfit.uncertainty import Uncertainty, covariance_matrix, with_energy_term
 
 
 @dataclass(frozen=True)

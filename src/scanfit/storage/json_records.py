@@ -18,10 +18,11 @@ from scanfit.arrays import Array, Indices, Mask
 from scanfit.errors import InputError
 from scanfit.results.check import Check
 from scanfit.results.fit import KINDS, Result
-from scanfit.results.points import Nuisance, Uncertainty
+from scanfit.results.points import Nuisance
 from scanfit.results.spectra import Spectra
 from scanfit.results.studies import Comparison, Contour, Profile, Solutions, Study, Toys
 from scanfit.results.variations import Variation, Variations
+from scanfit.uncertainty import Uncertainty
 from scanfit.units import IN_MEV, IN_NB
 
 FORMAT = 1

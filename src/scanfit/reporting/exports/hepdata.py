@@ -28,9 +28,10 @@ from scanfit.results.contents import estimates_of
 from scanfit.results.fit import Estimate, Result
 from scanfit.results.labels import printable
 from scanfit.results.names import file_stems
-from scanfit.results.points import ChannelResult, Observable, Uncertainty, covariance_of, covariance_parts
+from scanfit.results.points import ChannelResult, Observable, covariance_of, covariance_parts
 from scanfit.results.studies import Solutions
 from scanfit.results.variations import Variations
+from scanfit.uncertainty import Uncertainty
 from scanfit.units import Units
 from scanfit.version import __version__
 

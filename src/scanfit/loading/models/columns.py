@@ -4,7 +4,7 @@ import numpy as np
 
 from scanfit.arrays import Array, Mask
 from scanfit.expressions import Expression
-from scanfit.loading.table_rows import TableRows, tested_for_empty
+from scanfit.loading.tables.rows import TableRows, tested_for_empty
 from scanfit.models import ComponentSpec, Model
 
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from scanfit.arrays import Array, Mask
-from scanfit.loading.definitions import evaluate_at_points
-from scanfit.loading.table_rows import TableRows, require
-from scanfit.loading.values import read_values
+from scanfit.loading.models.definitions import evaluate_at_points
+from scanfit.loading.tables.rows import TableRows, require
+from scanfit.loading.tables.values import read_values
 from scanfit.models import Vocabulary
 from scanfit.readers.inputs import Inputs, is_object_reference
 

@@ -9,8 +9,8 @@ from scanfit.arrays import Array
 from scanfit.errors import InputError, about
 from scanfit.expressions import parse_open
 from scanfit.fitting.efficiencies import plain_mean
-from scanfit.loading.quantities import Measured, Slot
-from scanfit.loading.values import Values
+from scanfit.loading.quantities.measured import Measured, Slot
+from scanfit.loading.tables.values import Values
 from scanfit.models import Vocabulary
 from scanfit.models.efficiency.curves import AXES, FormulaCurves, Piecewise
 from scanfit.models.efficiency.estimates import Bins, Estimate, Interpolation, MeasuredCurves, mean_x

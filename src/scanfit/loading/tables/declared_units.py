@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from scanfit.errors import InputError, Warn
-from scanfit.loading.values import Declared, Values
+from scanfit.loading.tables.values import Declared, Values
 from scanfit.readers.unit_names import declared_unit, own_unit, split_power
 from scanfit.units import Units
 

@@ -11,8 +11,8 @@ from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.expressions import Expression, constant, parse_open
 from scanfit.expressions.definitions import Definition
 from scanfit.expressions.nodes import Applied, Name
-from scanfit.loading.table_rows import TableRows, require_finite
-from scanfit.loading.tabulated import read_tabulated
+from scanfit.loading.models.tabulated import read_tabulated
+from scanfit.loading.tables.rows import TableRows, require_finite
 from scanfit.models import Vocabulary
 from scanfit.models.born.base import ENERGY
 from scanfit.models.vocabulary import CONSTANT_NAMES, require_real

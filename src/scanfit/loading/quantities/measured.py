@@ -9,11 +9,11 @@ import numpy as np
 from scanfit.arrays import Array, Mask
 from scanfit.config.quantities import GeneratedSection, Quantity, SidesSection
 from scanfit.errors import InputError, Warn, about
-from scanfit.loading.covariance_files import in_order_of_points, unit_factor
-from scanfit.loading.declared_units import check_declared_units
-from scanfit.loading.matrices import checked_covariance
-from scanfit.loading.table_rows import LARGEST, TableRows, require, require_finite
-from scanfit.loading.values import Values, read_values
+from scanfit.loading.quantities.covariance_files import in_order_of_points, unit_factor
+from scanfit.loading.quantities.matrices import checked_covariance
+from scanfit.loading.tables.declared_units import check_declared_units
+from scanfit.loading.tables.rows import LARGEST, TableRows, require, require_finite
+from scanfit.loading.tables.values import Values, read_values
 from scanfit.measurement import correlations
 from scanfit.readers.columns import ASYMMETRIC
 from scanfit.readers.inputs import Inputs
@@ -23,8 +23,8 @@ from scanfit.uncertainty import Uncertainty
 from scanfit.units import Units
 
 if TYPE_CHECKING:
-    from scanfit.loading.efficiency_curves import ReadCurves
-    from scanfit.loading.spectra import ReadSpectrum
+    from scanfit.loading.efficiency.curves import ReadCurves
+    from scanfit.loading.spectra.plan import ReadSpectrum
 
 NTUPLE_KEYS = ("cut", "weight", "generated")
 # The likelihood uses both sides of the errors of these. For other quantities they are averaged.

@@ -10,8 +10,8 @@ from scanfit.config.spectrum import ShapeSection, SpectrumSection
 from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.expressions import Expression, constant
 from scanfit.expressions.nodes import Name
-from scanfit.loading.parameters import read_parameter
-from scanfit.loading.table_rows import TableRows, require_finite
+from scanfit.loading.models.parameters import read_parameter
+from scanfit.loading.tables.rows import TableRows, require_finite
 from scanfit.spectra import Binned, Component, ShapeParameter, SpectrumModel, shapes
 from scanfit.spectra.templates import Template
 

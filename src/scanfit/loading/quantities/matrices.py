@@ -4,7 +4,7 @@ import numpy as np
 
 from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError, Warn
-from scanfit.loading.table_rows import LARGEST
+from scanfit.loading.tables.rows import LARGEST
 
 # As a share of the two errors' product: what storing or typing the two halves separately can leave.
 ASYMMETRY = 1e-4

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scanfit.arrays import Array
 from scanfit.config.definitions import DefinitionSection
 from scanfit.errors import InputError, Warn, about
-from scanfit.loading.declared_units import check_declared_units
-from scanfit.loading.table_rows import TableRows
-from scanfit.loading.values import Values, read_values
+from scanfit.loading.tables.declared_units import check_declared_units
+from scanfit.loading.tables.rows import TableRows
+from scanfit.loading.tables.values import Values, read_values
 from scanfit.models.tabulated import Tabulated
 from scanfit.readers.inputs import Inputs
 from scanfit.readers.table import table_from_columns

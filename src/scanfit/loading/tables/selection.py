@@ -11,9 +11,9 @@ from scanfit.arrays import Array, Mask
 from scanfit.config.channels import ChannelSection
 from scanfit.config.schema import AnalysisFile, ScanSection
 from scanfit.errors import InputError, Warn, about, nearest
-from scanfit.loading.quantities import Slot, check_keys
-from scanfit.loading.table_rows import TableRows, has_placeholder
-from scanfit.loading.values import read_values
+from scanfit.loading.quantities.measured import Slot, check_keys
+from scanfit.loading.tables.rows import TableRows, has_placeholder
+from scanfit.loading.tables.values import read_values
 from scanfit.measurement.parts import CROSSFEED
 from scanfit.measurement.unfolding import tied_groups
 from scanfit.readers.inputs import Inputs, is_object_reference

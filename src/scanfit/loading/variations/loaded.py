@@ -13,8 +13,8 @@ from scanfit.cost.parameters import Parameters
 from scanfit.errors import InputError, SpectrumError, about, nearest
 from scanfit.fitting.problem import Problem, Varied
 from scanfit.loading.assembly import Assembled, Assembly, Origin
-from scanfit.loading.edits import varied_settings
-from scanfit.loading.reading import count
+from scanfit.loading.quantities.reading import count
+from scanfit.loading.variations.edits import varied_settings
 from scanfit.parallel import Executor, Progress
 
 if TYPE_CHECKING:

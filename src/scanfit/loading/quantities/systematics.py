@@ -7,15 +7,15 @@ import numpy as np
 
 from scanfit.config.schema import AnalysisFile, SystematicSection
 from scanfit.errors import InputError, Warn, about, nearest
-from scanfit.loading.declared_units import check_declared_units
-from scanfit.loading.labels import canonical, lookalikes
-from scanfit.loading.selection import COUNTED, Selection
-from scanfit.loading.values import Values, read_values
+from scanfit.loading.tables.declared_units import check_declared_units
+from scanfit.loading.tables.labels import canonical, lookalikes
+from scanfit.loading.tables.selection import COUNTED, Selection
+from scanfit.loading.tables.values import Values, read_values
 from scanfit.measurement import correlations
 from scanfit.measurement.parts import CROSSFEED
 from scanfit.readers.columns import ASYMMETRIC
 from scanfit.readers.inputs import Inputs
-from scanfit.results.points import Uncertainty
+from scanfit.uncertainty import Uncertainty
 from scanfit.units import Units
 
 

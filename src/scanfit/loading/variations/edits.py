@@ -7,7 +7,7 @@ from typing import Any
 
 from scanfit.config.variations import VariationSection
 from scanfit.errors import InputError, Warn, about, nearest
-from scanfit.loading.named_entries import in_order_of_use, with_headings_of
+from scanfit.loading.variations.named_entries import in_order_of_use, with_headings_of
 
 Settings = dict[str, Any]
 
@@ -104,7 +104,7 @@ def _displaced(table: Settings, changes: Mapping[str, Any]) -> set[str]:
     if new_term and (new_term.keys() != old_term.keys()):
         displaced |= {"arguments", "parts"}
     if isinstance(shape := changes.get("shape"), str) and shape != table.get("shape"):
-        from scanfit.loading.spectrum_shapes import keys_of_shape
+        from scanfit.loading.spectra.shapes import keys_of_shape
 
         displaced |= table.keys() - set(keys_of_shape(shape))
     replaced_whole = {"arguments", "parts"}

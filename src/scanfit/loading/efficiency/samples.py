@@ -10,15 +10,15 @@ from scanfit.arrays import Array
 from scanfit.config.quantities import GeneratedSection
 from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import parse
-from scanfit.loading.counting import (
+from scanfit.loading.efficiency.curves import Radiation, ReadCurves, as_quantity, sample_of, smoothed
+from scanfit.loading.quantities.counting import (
     columns_in,
     generated_request,
     own_request,
     warn_of_missing_weight,
     warn_of_rounding,
 )
-from scanfit.loading.efficiency_curves import Radiation, ReadCurves, as_quantity, sample_of, smoothed
-from scanfit.loading.quantities import Measured, Slot
+from scanfit.loading.quantities.measured import Measured, Slot
 from scanfit.readers.inputs import Inputs
 from scanfit.readers.reading import Reading
 

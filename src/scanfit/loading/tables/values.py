@@ -8,7 +8,7 @@ import numpy as np
 from scanfit.arrays import Array
 from scanfit.errors import InputError
 from scanfit.expressions import Expression
-from scanfit.loading.table_rows import TableRows, has_placeholder, require_finite
+from scanfit.loading.tables.rows import TableRows, has_placeholder, require_finite
 from scanfit.readers.inputs import Inputs, Reading, is_object_reference
 from scanfit.readers.references import shown
 from scanfit.readers.sides import Sides, unequal_sides

@@ -10,7 +10,7 @@ from scanfit.config.schema import AnalysisFile
 from scanfit.cost.parameters import Parameter, Parameters
 from scanfit.errors import InputError, Warn, about, nearest
 from scanfit.expressions import Expression
-from scanfit.loading.definitions import open_formula
+from scanfit.loading.models.definitions import open_formula
 from scanfit.models.vocabulary import Vocabulary, require_real
 
 

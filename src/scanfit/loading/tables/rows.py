@@ -10,7 +10,7 @@ from scanfit.arrays import Array, Mask
 from scanfit.errors import InputError, nearest
 from scanfit.expressions import Expression, parse
 from scanfit.expressions.nodes import Call, Name, Text, walk
-from scanfit.loading.labels import lookalikes
+from scanfit.loading.tables.labels import lookalikes
 from scanfit.readers.table import Table
 
 # Products and squares of a few such numbers still fit a float.

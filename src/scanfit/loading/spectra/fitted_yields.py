@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from scanfit.errors import InputError, Warn, about
-from scanfit.loading.counting import columns_in, count_request, warn_of_rounding
-from scanfit.loading.quantities import Measured, Slot
-from scanfit.loading.spectra import HistogramRequest, SpectrumPlan
-from scanfit.loading.values import Values
+from scanfit.loading.quantities.counting import columns_in, count_request, warn_of_rounding
+from scanfit.loading.quantities.measured import Measured, Slot
+from scanfit.loading.spectra.plan import HistogramRequest, SpectrumPlan
+from scanfit.loading.tables.values import Values
 from scanfit.readers.inputs import Inputs
 from scanfit.units import Units
 

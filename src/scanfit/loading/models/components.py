@@ -7,9 +7,9 @@ from typing import Any
 from scanfit.config.models import ModelSection, PeakSection
 from scanfit.errors import InputError, about
 from scanfit.expressions import Expression
-from scanfit.loading.definitions import open_formula
-from scanfit.loading.functions import Functions
-from scanfit.loading.named_models import Merged, merged_components
+from scanfit.loading.models.definitions import open_formula
+from scanfit.loading.models.functions import Functions
+from scanfit.loading.models.named_models import Merged, merged_components
 from scanfit.models import ComponentSpec, Peak, State
 from scanfit.models.born.binding import takes_argument
 

@@ -14,7 +14,7 @@ from scanfit.config.quantities import Quantity
 from scanfit.config.spectrum import ShapeSection, SpectrumSection
 from scanfit.errors import InputError, SpectrumError, Warn, about
 from scanfit.expressions import Expression, constant, parse
-from scanfit.loading.spectrum_shapes import (
+from scanfit.loading.spectra.shapes import (
     TEMPLATE_NUMBER,
     check_starts,
     peak_width,
@@ -23,7 +23,7 @@ from scanfit.loading.spectrum_shapes import (
     shape_arguments,
     shape_of,
 )
-from scanfit.loading.table_rows import TableRows
+from scanfit.loading.tables.rows import TableRows
 from scanfit.readers.inputs import Inputs, is_object_reference
 from scanfit.readers.references import shown
 from scanfit.spectra import Binned, Component, FittedSpectrum, Histogram, SpectrumModel, fit_spectrum

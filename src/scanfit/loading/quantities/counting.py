@@ -11,9 +11,9 @@ from scanfit.arrays import Array
 from scanfit.config.quantities import GeneratedSection
 from scanfit.errors import InputError, Warn, about
 from scanfit.expressions import Expression, constant, parse
-from scanfit.loading.quantities import Measured, Slot, complete
-from scanfit.loading.table_rows import TableRows, require
-from scanfit.loading.values import Values, read_values
+from scanfit.loading.quantities.measured import Measured, Slot, complete
+from scanfit.loading.tables.rows import TableRows, require
+from scanfit.loading.tables.values import Values, read_values
 from scanfit.readers.binomial import binomial_variance
 from scanfit.readers.inputs import Inputs
 from scanfit.units import Units

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 from scanfit.errors import Warn
-from scanfit.loading.counting import PlainCount
-from scanfit.loading.efficiency_curves import Radiation, read_curve
-from scanfit.loading.efficiency_samples import SampleCount
-from scanfit.loading.quantities import Measured, Slot, complete, read_value
+from scanfit.loading.efficiency.curves import Radiation, read_curve
+from scanfit.loading.efficiency.samples import SampleCount
+from scanfit.loading.quantities.counting import PlainCount
+from scanfit.loading.quantities.measured import Measured, Slot, complete, read_value
 from scanfit.models import Vocabulary
 from scanfit.parallel import Executor, Progress
 from scanfit.readers.inputs import Inputs
@@ -68,7 +68,7 @@ def _waiting(
     if slot.has_curves:
         return SampleCount(slot, radiation(slot), inputs, warn)
     if slot.given.spectrum is not None:
-        from scanfit.loading.fitted_yields import SpectrumFit
+        from scanfit.loading.spectra.fitted_yields import SpectrumFit
 
         return SpectrumFit(slot, inputs, units, warn)
     return PlainCount(slot, inputs, units, warn)

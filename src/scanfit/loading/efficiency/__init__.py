@@ -1,0 +1,1 @@
+"""An efficiency that is a curve in the radiated energy."""

@@ -1,0 +1,1 @@
+"""The models, with their definitions and parameters."""

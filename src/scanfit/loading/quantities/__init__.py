@@ -1,0 +1,1 @@
+"""Each input with its errors: read, or counted in ntuples."""

@@ -1,0 +1,1 @@
+"""The rows of each scan and channel, and values along them."""

@@ -1,0 +1,1 @@
+"""The analysis with some of its keys changed."""
