@@ -33,6 +33,7 @@ nav:
       - outputs.md
       - batch.md
       - performance.md
+      - upgrading.md
   - Python:
       - python.md
       - api.md
