@@ -89,6 +89,13 @@ def test_derivatives_that_are_taken_together_are_those_taken_in_turn(model, effi
         assert_allclose(found / size, expected / size, atol=3e-3)
 
 
+def test_a_parameter_with_no_effect_has_a_derivative_of_exactly_zero():
+    model = {"builtin": "resonances", "arguments": {"states": STATES, "continuum": "level"}} | RADIATED
+    predictor = descending_fitter(problem_of(model, level=-1.0)).predictor
+    theta = predictor.parameters.start
+    assert not predictor.jacobian(theta, predictor(theta), np.arange(4), np.full(4, 1e-6)).value[:, 3].any()
+
+
 def test_the_born_term_is_computed_once_for_all_steps(monkeypatch):
     predictor, calls = descending_fitter(problem_of(RESONANCES | RADIATED)).predictor, []
     theta, value = predictor.parameters.start, Resonances.value

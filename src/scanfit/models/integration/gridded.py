@@ -101,17 +101,19 @@ class GridIntegrator:
         if found is None:
             return
         grid, at_centre = found
+        rows = [centre, *calls.values()]
         for name in component.unscaled_names:
-            column = [values[name] for values in calls.values()]
+            column = [values[name] for values in rows]
             if column.count(centre[name]) < len(column):
                 scope[name] = np.array(column)[:, None, None]
         together = component.born.values_together({**scope, ENERGY: grid.energy})
         if together is None or not np.isfinite(together.sum()):
             return
         matrix = self._matrix_on(grid, laid)
-        observed = matrix.integrate(np.broadcast_to(together, (len(calls), *grid.energy.shape)))
-        self._foreseen |= zip(calls, observed, strict=True)
-        self._foreseen[_key_of_call(laid, centre)] = matrix.integrate(at_centre)
+        together = np.broadcast_to(together, (len(rows), *grid.energy.shape))
+        observed = self._foreseen[_key_of_call(laid, centre)] = matrix.integrate(at_centre)
+        # As changes from the centre, so that a parameter with no effect does not get one from rounding.
+        self._foreseen |= zip(calls, observed + matrix.integrate(together[1:] - together[0]), strict=True)
 
     def lay(self, component: Component, scope: Scope, plan: Plan) -> bool:
         """Choose the grid for these points and parameters. True if later evaluations will differ."""

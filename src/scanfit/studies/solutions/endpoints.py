@@ -16,6 +16,9 @@ from scanfit.studies.solutions.symmetries import Symmetries
 # The three stages of a descent. The first two only have to find the right valley.
 AMPLITUDE_TOLERANCE, AMPLITUDE_STEPS = 0.05, 25
 TOLERANCE, FIRST_STEPS, LAST_STEPS = 1e-5, 12, 50
+# In the first two stages, what cannot be negative keeps this share of its size. A descent then need not
+# search for the end of the model's domain, and an amplitude that fades can turn its phase and come back.
+LEAST_SHARE = 1e-3
 # Below this eigenvalue of the curvature with a unit diagonal, some direction is as good as flat.
 LEAST_EIGENVALUE = 1e-9
 # Errors are cut at this many scales: with a huge error, any two end points would count as one.
@@ -65,7 +68,9 @@ def _descend(
         theta = _fit_amplitudes(fitter, symmetries, theta)
         # A start that has missed a narrow peak would widen the spread to find it, where integrals are slow.
         first = np.flatnonzero(~symmetries.spreads)
-    descent = descend(kept_positive(fitter.chi2(), symmetries), theta, first, None, TOLERANCE, FIRST_STEPS)
+    descent = descend(
+        kept_positive(fitter.chi2(), symmetries, theta), theta, first, None, TOLERANCE, FIRST_STEPS
+    )
     if descent.value > hopeless:
         raise ModelError("this start leads nowhere near the best minimum")
     descent = descend(cost, descent.theta, everything, descent.scale, TOLERANCE, LAST_STEPS)
@@ -81,15 +86,16 @@ def _fit_amplitudes(fitter: Fitter, symmetries: Symmetries, theta: Array) -> Arr
     unconstrained = fitter.problem.parameters.weights == 0
     vary = np.flatnonzero((symmetries.amplitudes | symmetries.phases) & unconstrained)
     # Without the energy term, a wild amplitude cannot win by inflating V.
-    cost = kept_positive(fitter.chi2_without_energy_term(), symmetries)
+    cost = kept_positive(fitter.chi2_without_energy_term(), symmetries, theta)
     return descend(cost, theta, vary, None, AMPLITUDE_TOLERANCE, AMPLITUDE_STEPS).theta
 
 
-def kept_positive(cost: Chi2, symmetries: Symmetries) -> Chi2:
-    """The cost with a limit at 0 for each strength and width. That saves a descent the search for it."""
+def kept_positive(cost: Chi2, symmetries: Symmetries, start: Array) -> Chi2:
+    """The cost with a limit just above 0 for each strength, width and continuum, to descend from `start`."""
     limited = copy(cost)
     limited.parameters = parameters = copy(cost.parameters)
-    parameters.lower = np.where(symmetries.never_negative, np.maximum(parameters.lower, 0), parameters.lower)
+    least = np.maximum(parameters.lower, LEAST_SHARE * np.minimum(parameters.typical, start))
+    parameters.lower = np.where(symmetries.never_negative & (start > 0), least, parameters.lower)
     return limited
 
 

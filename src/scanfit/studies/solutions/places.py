@@ -45,7 +45,7 @@ def _first_steps(fitter: Fitter, symmetries: Symmetries, mass: int, start: Array
     """Of the strengths, the phases and θ[mass]. None if the model has no value at the start."""
     loose = (symmetries.amplitudes | symmetries.phases) & (fitter.problem.parameters.weights == 0)
     vary = np.union1d(np.flatnonzero(loose), [mass])
-    cost = kept_positive(fitter.chi2(), symmetries)
+    cost = kept_positive(fitter.chi2(), symmetries, start)
     try:
         end = descend(cost, start, vary, None, AMPLITUDE_TOLERANCE, FIRST_STEPS)
     except ModelError:

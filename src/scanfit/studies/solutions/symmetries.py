@@ -35,7 +35,7 @@ class Symmetries:
     `phases`, `masses`, `widths`, `spreads` and `amplitudes` (all the rest) are masks (n,) of θ.
     A parameter that only shapes a phase space, or the way in which a width runs, is in none of them.
     `signed` marks the amplitudes for which a negative value means something, and `never_negative` the
-    parameters at whose negative values a model has no value.
+    parameters below whose zero a model has no value, as for a width, or no longer changes, as for a continuum.
     """
 
     def __init__(self, predictor: Predictor, models: Collection[ChannelModel]) -> None:
@@ -67,7 +67,7 @@ class Symmetries:
         self.amplitudes &= ~self._only_shaping(specs)
         self._flips = [self._unchanged(self._probe * (1 - 2 * unit)) for unit in self._units]
         self.signed = np.array([self._matters_when_negative(unit) for unit in self._units]) & self.amplitudes
-        self.never_negative = np.array([self._is_refused_when_negative(unit) for unit in self._units])
+        self.never_negative = np.array([self._ends_at_zero(unit) for unit in self._units])
 
     def _matters_when_negative(self, unit: Array) -> bool:
         """False for a strength, which cannot be negative, and a continuum, which is zero then."""
@@ -77,14 +77,16 @@ class Symmetries:
             return False
         return not np.array_equal(once, twice)
 
-    def _is_refused_when_negative(self, unit: Array) -> bool:
+    def _ends_at_zero(self, unit: Array) -> bool:
         if not self._probe @ unit > 0:
             return False
         try:
-            self._predictor(self._probe * (1 - (1 + TEST_CHANGE) * unit))
+            just_below, far_below = (
+                self._predictor(self._probe * (1 - size * unit)).value for size in (1 + TEST_CHANGE, 2)
+            )
         except ModelError:
             return True
-        return False
+        return np.array_equal(just_below, far_below)
 
     def _starts_positive(self, size: Expression) -> bool:
         """A propagator also takes a complex width, and a negative one for the other sign convention."""
