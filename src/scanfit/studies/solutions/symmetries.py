@@ -35,7 +35,7 @@ class Symmetries:
     `phases`, `masses`, `widths`, `spreads` and `amplitudes` (all the rest) are masks (n,) of θ.
     A parameter that only shapes a phase space, or the way in which a width runs, is in none of them.
     `signed` marks the amplitudes for which a negative value means something, and `never_negative` the
-    parameters below whose zero a model has no value, as for a width, or no longer changes, as for a continuum.
+    parameters that end at zero. Below it, a model has no value (a width) or stays as it is (a continuum).
     """
 
     def __init__(self, predictor: Predictor, models: Collection[ChannelModel]) -> None:
