@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -84,6 +85,9 @@ SIZE.2: /(@[\w.]+|[^\W\d][\w.]*@)(\.|->)size\(\s*\)/
 %ignore /\s+/
 """
 
+# A model's expression is open: it may be complex and may call what is defined elsewhere.
+# One parser reads both kinds, since making a parser takes a tenth of a second.
+_IS_OPEN: ContextVar[bool] = ContextVar("is_open")
 _MODELS_ONLY = "only in a model, a definition or a derived quantity, and not in a cut or a table's expression"
 _HINTS = {
     "=": "equality is written ==",
@@ -217,7 +221,12 @@ class _Builder(Transformer[Token, _Part]):
         return Number(float(int(token, 16) if hexadecimal else token))
 
     def imaginary(self, parts: list[Token]) -> Node:
-        raise _Refusal(f"a complex number such as {parts[0][:20]} can be used {_MODELS_ONLY}", parts[0])
+        (token,) = parts
+        if not _IS_OPEN.get():
+            raise _Refusal(f"a complex number such as {token[:20]} can be used {_MODELS_ONLY}", token)
+        if math.isinf(float(token[:-1])):
+            raise _Refusal("this number is too large", token)
+        return Imaginary(float(token[:-1]))
 
     def text(self, parts: list[Token]) -> Node:
         return Text(parts[0][1:-1])
@@ -242,6 +251,8 @@ class _Builder(Transformer[Token, _Part]):
 
     def function(self, parts: list[Any]) -> Node:
         token, *arguments = parts
+        if _IS_OPEN.get() and token.isidentifier():
+            return OpenCall(str(token), operands=tuple(_node(part, text_allowed=True) for part in arguments))
         _check_arity(token, str(token), len(arguments))
         return call(str(token), *_nodes(arguments))
 
@@ -252,25 +263,9 @@ class _Builder(Transformer[Token, _Part]):
         return _Bracketed(_node(parts[0], text_allowed=True))
 
 
-class _OpenBuilder(_Builder):
-    """Reads a model's expression, which may be complex and may call what is defined elsewhere."""
-
-    def imaginary(self, parts: list[Token]) -> Node:
-        (token,) = parts
-        if math.isinf(float(token[:-1])):
-            raise _Refusal("this number is too large", token)
-        return Imaginary(float(token[:-1]))
-
-    def function(self, parts: list[Any]) -> Node:
-        token, *arguments = parts
-        if not token.isidentifier():
-            return super().function(parts)
-        return OpenCall(str(token), operands=tuple(_node(part, text_allowed=True) for part in arguments))
-
-
 @cache
-def _parser(is_open: bool) -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_OpenBuilder() if is_open else _Builder())
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
 
 
 def _unexpected(text: str, token: Token) -> tuple[str, int | None]:
@@ -296,8 +291,9 @@ def parse_tree(text: str, *, is_open: bool = False) -> Node:
         raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
     if not text.strip():
         raise InputError("the expression is empty")
+    _IS_OPEN.set(is_open)
     try:
-        parsed: Any = _parser(is_open).parse(text)
+        parsed: Any = _parser().parse(text)
         return _node(parsed)
     except _Refusal as refusal:
         cause, position = refusal.cause, refusal.position

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from scanfit.arrays import Array, Indices
 from scanfit.spectra.binned import Histogram

@@ -9,6 +9,9 @@ import awkward as ak
 import numpy as np
 import uproot
 
+# uproot would make a parser to read the word "string", anew for every branch.
+_TEXT = ak.Array([""]).type.content
+
 
 @dataclass(frozen=True)
 class Tree:
@@ -56,7 +59,7 @@ def _write_tree(file: Any, key: str, tree: Tree) -> None:
     types, branches = {}, {}
     for name, column in tree.branches.items():
         numeric = isinstance(column, np.ndarray)
-        types[name] = np.dtype((column.dtype, column.shape[1:])) if numeric else "string"
+        types[name] = np.dtype((column.dtype, column.shape[1:])) if numeric else _TEXT
         branches[name] = column if numeric else ak.Array(column)
     written = file.mktree(key, types, title=tree.title)
     if all(len(column) for column in branches.values()):
