@@ -1,5 +1,6 @@
 """The command line: arguments in, tables out."""
 
+import atexit
 import gc
 import os
 import signal
@@ -51,8 +52,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     # The matrices are small: threads would only compete with each other and with the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage; looking for it would take a tenth of a whole fit.
+    # Imports make many objects and no garbage; looking for it, now or at the exit, would slow a whole fit.
     gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     streams = sys.stdout, sys.stderr
     output = forgive_failures()
     try:
