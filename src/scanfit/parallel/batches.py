@@ -3,6 +3,7 @@
 import math
 import pickle
 import queue
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
@@ -17,6 +18,8 @@ BATCHES_A_WORKER = 2
 # How often a long wait is broken off, to see whether there still are workers.
 LOOK_SECONDS = 1.0
 
+_last = threading.local()
+
 
 def packed(thing: object) -> bytes:
     """A function or tasks as bytes. Functions go by value, so a worker needs no copy of the model's file."""
@@ -30,7 +33,10 @@ def packed(thing: object) -> bytes:
 
 def run_batch(function: bytes, batch: bytes) -> list[Any]:
     """What a worker does: the outcomes of the first tasks of a batch, at least one."""
-    run, outcomes = pickle.loads(function), []
+    # The next batch mostly has the same function, and gains from what that has already computed.
+    if getattr(_last, "packed", None) != function:
+        _last.function, _last.packed = pickle.loads(function), function
+    run, outcomes = _last.function, []
     deadline = time.monotonic() + BATCH_SECONDS
     for task in pickle.loads(batch):
         outcomes.append(run(task))

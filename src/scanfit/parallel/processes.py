@@ -1,5 +1,6 @@
 """Workers on this machine, which never outlive the process that started them."""
 
+import gc
 import os
 import signal
 import threading
@@ -41,6 +42,7 @@ def _prepare_worker(parent: int) -> None:
     for name in "SIGINT", "SIGTERM", "SIGHUP":
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
+    gc.set_threshold(200_000)  # as the command does: looking for garbage slows the imports
     forgive_failures()  # a model may print
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
