@@ -23,7 +23,8 @@ SOURCES = [
     "cost",
     "fitting/problem.py",
     "fitting/outcome",
-    *(f"loading/{name}.py" for name in ("measuring", "observations", "quantities", "counting")),
+    *(f"loading/{name}.py" for name in ("measuring", "observations")),
+    *(f"loading/quantities/{name}.py" for name in ("measured", "counting")),
     *(f"results/{name}.py" for name in ("fit", "points", "check", "studies", "variations")),
 ]
 # Quick tests that need neither ROOT nor any outside file.
