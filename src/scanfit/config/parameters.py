@@ -1,7 +1,7 @@
 """The keys of parameters and of derived quantities."""
 
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
@@ -31,12 +31,14 @@ class DerivedSection(Section):
     label: str | None = key("For plots and tables; LaTeX goes between $ signs.")
 
 
+def as_parameter_table(given: Any) -> Any:
+    """A parameter that is written as a bare number stands for a table with that value."""
+    return given if isinstance(given, Mapping) else {"value": number(given)}
+
+
 ParameterField = Annotated[
     ParameterSection,
-    BeforeValidator(
-        lambda given: given if isinstance(given, Mapping) else {"value": number(given)},
-        json_schema_input_type=ParameterSection | float,
-    ),
+    BeforeValidator(as_parameter_table, json_schema_input_type=ParameterSection | float),
 ]
 DerivedField = Annotated[
     DerivedSection,

@@ -1,12 +1,11 @@
 """The keys of a spectrum, whose fit gives the yields of a channel."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema
 
 from scanfit.config.fields import Files, Flag, Formula, is_number, number
-from scanfit.config.parameters import ParameterSection
+from scanfit.config.parameters import ParameterSection, as_parameter_table
 from scanfit.config.section import Section, key
 
 ShapeName = Literal[
@@ -59,10 +58,7 @@ class ShapeParameterSection(ParameterSection):
 
 ShapeParameterField = Annotated[
     ShapeParameterSection,
-    BeforeValidator(
-        lambda given: given if isinstance(given, Mapping) else {"value": number(given)},
-        json_schema_input_type=ShapeParameterSection | float,
-    ),
+    BeforeValidator(as_parameter_table, json_schema_input_type=ShapeParameterSection | float),
 ]
 Backgrounds = Annotated[
     list[ShapeSection],

@@ -14,6 +14,7 @@ from scanfit.cost.base import Cost, Trial
 from scanfit.errors import ModelError
 from scanfit.fitting.minimiser.degeneracy import SUSPICIOUS_EIGENVALUE
 from scanfit.fitting.minimiser.descent import TOLERANCE, Descent, unit_diagonal
+from scanfit.fitting.minimiser.step_search import SHORTER_STEPS
 
 # With more rounding noise than this in the χ², the errors would be uncertain by more than about 2%.
 MOST_NOISE = 1e-2
@@ -28,7 +29,6 @@ PROBE, PROBE_RISE_PER_NOISE = 0.02, 100
 MOST_CURVATURE = 5
 # The step for a derivative, as a share of an axis: far above the noise, and short for a curved model.
 STEP_PER_NOISE, SHORTEST_STEP, LONGEST_STEP = 500, 1e-4, 0.1
-SHORTER_STEPS = 0.5 ** np.arange(12)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,6 @@ _LEFT, _RIGHT, _BOTTOM, _TOP = 0.3, 0.2, 0.3, 0.5  # of the sheet
 _TICK, _TEXT_GAP = 0.05, 0.05
 _ROUNDING = 1e-6  # relative; a round number may be off by this much
 _TEXT_SIZE = 9.5  # points
-_POINTS_PER_INCH = 72
 _FRAME = {"color": "black", "linewidth": 0.7, "solid_capstyle": "projecting"}
 _GUIDE = {"color": style.GREY, "linewidth": 0.5}
 
@@ -144,7 +143,7 @@ class _Sheet:
 def _outline(label: str) -> Path:
     """A number as a shape, in inches. A sheet has a hundred and more, which as texts take half its time."""
     in_points = TextPath((0, 0), label, size=_TEXT_SIZE)
-    return Path(np.asarray(in_points.vertices) / _POINTS_PER_INCH, in_points.codes)
+    return Path(np.asarray(in_points.vertices) / style.POINTS_PER_INCH, in_points.codes)
 
 
 def _round_numbers(shown: Range) -> dict[float, str]:

@@ -31,6 +31,7 @@ BAND = "#e6e9e9"
 DASHES: tuple[Any, ...] = ("--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)))
 LINE_STYLES: tuple[Any, ...] = ("-", *DASHES)
 LEAST_PULL_RANGE = 3.2  # shows the band of ±2 with room around it
+POINTS_PER_INCH = 72
 USUAL_SIZE = (6.4, 4.8)  # inches
 LONGEST_TEXT = 40  # characters; a longer name would push the axes out of the figure
 _LONGEST_DECADE = 1e5  # on a log scale, more zeros are hard to count

@@ -15,12 +15,11 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, Formatter, NullLocator
 
-from scanfit.reporting.plots.style import SAVED_STYLE
+from scanfit.reporting.plots.style import POINTS_PER_INCH, SAVED_STYLE
 
 # Matplotlib's markers that point inwards, from the start and from the end of the other axis.
 _INWARD_MARKS: dict[str, tuple[Any, Any]] = {"x": (2, 3), "y": (1, 0)}
 _ON_THE_EDGE = 1e-10  # of the range: rounding alone can put a tick this far outside
-_POINTS_PER_INCH = 72
 
 
 @dataclass(frozen=True)
@@ -104,5 +103,5 @@ def _draw(ticks: _Ticks) -> float:
                 ax.add_artist(text).set_clip_on(False)
                 box = text.get_window_extent()
                 sizes.append(box.height if name == "x" else box.width)
-    depth = max(sizes) * _POINTS_PER_INCH / ax.figure.dpi
+    depth = max(sizes) * POINTS_PER_INCH / ax.figure.dpi
     return float(depth and depth + SAVED_STYLE[f"{name}tick.major.pad"])
