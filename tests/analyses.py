@@ -61,6 +61,17 @@ def given(formula, values, errors, parameters, energies=None, **more):
     }
 
 
+def two_states(phase):
+    """A model of two interfering states, its energies and its parameters."""
+    states = [
+        {"mass": "m1", "width": "g1", "strength": "1e-6 * s1"},
+        {"mass": "m2", "width": "g2", "strength": "1e-6 * s2", "phase": "phase"},
+    ]
+    model, W = {"builtin": "resonances", "arguments": {"states": states}}, np.linspace(4100, 4500, 30)
+    start = {"m1": 4220, "g1": 50, "s1": 3, "m2": 4340, "g2": 110, "s2": 4, "phase": phase}
+    return model, W, start
+
+
 def changed(settings, changes):
     """The settings with each "dotted.key" set, or removed if its value is None."""
     for key, value in changes.items():

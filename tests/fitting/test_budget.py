@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
-from analyses import UNITS, changed, counted, errors_of, fit, given, values_of
+from analyses import UNITS, changed, counted, errors_of, fit, given, two_states, values_of
 from numpy.testing import assert_allclose
 
 import scanfit
@@ -55,12 +55,7 @@ def test_a_statistical_error_far_below_the_total():
 
 def merged_solutions():
     """The dip is deeper than any amplitude allows, so the two solutions are one."""
-    states = [
-        {"mass": "m1", "width": "g1", "strength": "1e-6 * s1"},
-        {"mass": "m2", "width": "g2", "strength": "1e-6 * s2", "phase": "phase"},
-    ]
-    model, W = {"builtin": "resonances", "arguments": {"states": states}}, np.linspace(4100, 4500, 30)
-    start = {"m1": 4220, "g1": 50, "s1": 3, "m2": 4340, "g2": 110, "s2": 4, "phase": 0.5}
+    model, W, start = two_states(phase=0.5)
     sigma = scanfit.LineShape(model, units=UNITS).value(W, **start)
     return given(model, sigma - 0.2 * sigma.max() * (sigma < 0.2 * sigma.max()), np.full(30, 0.002), start, W)
 

@@ -4,7 +4,19 @@ import pickle
 
 import numpy as np
 import pytest
-from analyses import ENERGIES, UNITS, changed, counted, errors_of, fit, given, hessian, peak, values_of
+from analyses import (
+    ENERGIES,
+    UNITS,
+    changed,
+    counted,
+    errors_of,
+    fit,
+    given,
+    hessian,
+    peak,
+    two_states,
+    values_of,
+)
 from iminuit import Minuit
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -259,12 +271,7 @@ def test_a_model_with_numerical_noise_gives_the_right_errors_or_fails(method):
 
 def test_a_minimum_where_two_solutions_merge():
     """The dip is deeper than any amplitude allows, which puts a zero of it on the real axis."""
-    states = [
-        {"mass": "m1", "width": "g1", "strength": "1e-6 * s1"},
-        {"mass": "m2", "width": "g2", "strength": "1e-6 * s2", "phase": "phase"},
-    ]
-    model, W = {"builtin": "resonances", "arguments": {"states": states}}, np.linspace(4100, 4500, 30)
-    start = {"m1": 4220, "g1": 50, "s1": 3, "m2": 4340, "g2": 110, "s2": 4, "phase": 0.5}
+    model, W, start = two_states(phase=0.5)
     sigma = scanfit.LineShape(model, units=UNITS).value(W, **start)
     analysis = scanfit.Analysis(
         given(model, sigma - 0.2 * sigma.max() * (sigma < 0.2 * sigma.max()), 0.002, start, W)

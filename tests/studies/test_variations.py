@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tomli_w
 import uproot
-from analyses import PEAK, UNITS, changed, counted, fit, given
+from analyses import PEAK, UNITS, changed, counted, fit, given, two_states
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -298,12 +298,8 @@ def test_another_vacuum_factor_moves_the_bare_cross_section():
 
 
 def test_a_lone_state_has_no_solution_to_leave():
-    states = [
-        {"mass": "m1", "width": "g1", "strength": "1e-6 * s1"},
-        {"mass": "m2", "width": "g2", "strength": "1e-6 * s2", "phase": "phase"},
-    ]
-    model, W = {"builtin": "resonances", "arguments": {"states": states}}, np.linspace(4100, 4500, 30)
-    start = {"m1": 4220, "g1": 50, "s1": 3, "m2": 4340, "g2": 110, "s2": 4, "phase": 2.5}
+    model, W, start = two_states(phase=2.5)
+    states = model["arguments"]["states"]
     settings = given(
         model, scanfit.LineShape(model, units=UNITS).value(W, **start), np.full(30, 0.004), start, W
     )
